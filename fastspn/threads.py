@@ -1,0 +1,69 @@
+"""Kernels side by side on plain Python threads.
+
+Kernels release the GIL, so no threading layer of Numba's is needed. That matters: each of those that
+comes without an extra install either aborts under concurrent callers or hangs after a fork.
+"""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
+from numbers import Integral
+from typing import TypeVar
+
+from fastspn.errors import ModelError
+from fastspn.machine import usable_cores
+
+T = TypeVar("T")
+
+MAX_THREADS = 256
+
+_chosen: ContextVar[int | None] = ContextVar("threads", default=None)
+_pool: ThreadPoolExecutor
+
+
+def _new_pool() -> None:
+    global _pool
+    # Workers start on demand, so callers on several threads never queue behind each other.
+    _pool = ThreadPoolExecutor(max_workers=16 * MAX_THREADS, thread_name_prefix="fastspn")
+
+
+_new_pool()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_new_pool)
+
+
+def thread_count() -> int:
+    """How many threads the current call may use."""
+    return min(_chosen.get() or usable_cores(), MAX_THREADS)
+
+
+@contextmanager
+def using_threads(threads: int | None) -> Iterator[None]:
+    """Set `thread_count` for the work inside. None keeps it."""
+    if threads is not None and (not isinstance(threads, Integral) or threads < 1):
+        raise ModelError(f"threads must be a whole number of 1 or more, not {threads!r}")
+    token = _chosen.set(_chosen.get() if threads is None else int(threads))
+    try:
+        yield
+    finally:
+        _chosen.reset(token)
+
+
+def in_parallel(work: Callable[[int], T], parts: int) -> list[T]:
+    """`work(0)` to `work(parts - 1)`, each on its own thread. All have ended when this returns or raises."""
+    if parts == 1:
+        return [work(0)]
+    others = [_pool.submit(work, part) for part in range(1, parts)]
+    try:
+        first = work(0)
+    finally:
+        wait(others)
+    return [first, *(future.result() for future in others)]
+
+
+def share(start: int, stop: int, part: int, parts: int) -> tuple[int, int]:
+    """The bounds of one of `parts` equal pieces of a range."""
+    size = stop - start
+    return start + size * part // parts, start + size * (part + 1) // parts
