@@ -1,0 +1,1 @@
+"""Numerics on sparse Markov chains. Nothing here knows about nets."""
