@@ -1,17 +1,24 @@
 """A continuous-time Markov chain in compressed sparse rows."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from fastspn.jit import Floats, Indices, Ints, inline, kernel
+from fastspn.errors import ModelError
+from fastspn.jit import Flags, Floats, Indices, Ints, inline, kernel
+from fastspn.machine import require_memory
+from fastspn.markov.pieces import Pieces, slices
 
 if TYPE_CHECKING:
     import scipy.sparse
 
 NO_CODES = np.empty(0, np.uint16)
+# From this many entries on, a chain keeps only the orientation that was last asked for.
+_ONE_ORIENTATION = 1 << 26
+_BLOCK = 1 << 10
+_ROW_SUM_TOLERANCE = 1e-9
 
 
 class Rows(NamedTuple):
@@ -33,26 +40,108 @@ def rate_at(rows: Rows, entry: int) -> float:
     return rows.values[rows.codes[entry]] if len(rows.codes) else rows.values[entry]
 
 
+@inline
+def entries_of(rows: Rows, state: int) -> range:
+    """The entries of one row. They are unsigned, which spares the test for a negative index."""
+    row = np.uint64(state)
+    return range(np.uint64(rows.offsets[row]), np.uint64(rows.offsets[row + np.uint64(1)]))
+
+
 class Chain:
-    """A generator, held as the rates out of each state."""
+    """A generator, held as the rates out of each state, the rates into each state, or both."""
 
     def __init__(self, outgoing: Rows) -> None:
-        self.outgoing = outgoing
+        self._held: tuple[Any, Any] = (outgoing, None)
         self.num_states = len(outgoing.offsets) - 1
         self.num_edges = len(outgoing.columns)
+
+    @classmethod
+    def from_entries(cls, size: int, rows: ArrayLike, columns: ArrayLike, rates: ArrayLike) -> "Chain":
+        """The chain with the given moves. Repeated moves add up; self-loops and zero rates are left out."""
+        sources, targets = np.asarray(rows, np.int64), np.asarray(columns, np.int64)
+        values = np.asarray(rates, np.float64)
+        kept = (sources != targets) & (values != 0)
+        sources, targets, values = sources[kept], targets[kept], values[kept]
+        if (
+            len(values)
+            and not 0 <= min(sources.min(), targets.min()) <= max(sources.max(), targets.max()) < size
+        ):
+            raise ModelError(f"a move leads from or to a state outside 0 to {size - 1}")
+        if len(bad := np.flatnonzero(~((values > 0) & (values < np.inf)))):
+            raise ModelError(
+                f"row {sources[bad[0]]} has the rate {values[bad[0]]} in column {targets[bad[0]]}; "
+                "rates must be finite and not negative"
+            )
+        order = np.argsort(sources, kind="stable")
+        offsets = np.zeros(size + 1, np.int64)
+        np.cumsum(np.bincount(sources, minlength=size), out=offsets[1:])
+        return cls(Rows(offsets, targets[order].astype(np.uint32), NO_CODES, values[order]))
+
+    @classmethod
+    def from_scipy(cls, matrix: Any) -> "Chain":
+        """The chain of a sparse or dense generator, which is checked to be one and is left unchanged."""
+        entries, precision = _square_entries(matrix)
+        size = entries.shape[0]
+        chain = cls.from_entries(size, entries.row, entries.col, entries.data)
+        exits, diagonal = chain.exit_rates, entries.diagonal()
+        allowed = max(_ROW_SUM_TOLERANCE, 16 * precision) * exits
+        if len(bad := np.flatnonzero(~((np.abs(exits + diagonal) <= allowed) & (exits < np.inf)))):
+            hint = ""
+            if np.allclose(exits + diagonal, 1):
+                hint = "; for a matrix P of probabilities, pass P - I"
+            elif np.abs(entries.sum(axis=0)).max() <= allowed.max():
+                hint = "; its columns do, so pass its transpose"
+            total = exits[bad[0]] + diagonal[bad[0]]
+            raise ModelError(f"row {bad[0]} sums to {total:.6g}, but the rows of a generator sum to 0{hint}")
+        return chain
+
+    @property
+    def outgoing(self) -> Rows:
+        """The rates out of each state, with their targets as columns."""
+        outgoing, incoming = self._held
+        if outgoing is None:
+            outgoing = transpose(incoming)
+            self._held = (outgoing, incoming if self.num_edges < _ONE_ORIENTATION else None)
+        return outgoing
+
+    @property
+    def incoming(self) -> Rows:
+        """The rates into each state, with their sources as columns, in rising order."""
+        outgoing, incoming = self._held
+        if incoming is None:
+            _ = self.exit_rates  # While the outgoing rows are at hand.
+            incoming = transpose(outgoing)
+            self._held = (outgoing if self.num_edges < _ONE_ORIENTATION else None, incoming)
+        return incoming
 
     @cached_property
     def exit_rates(self) -> Floats:
         """The total rate out of each state: the negated diagonal."""
-        sums = np.empty(self.num_states)
-        _sum_rows(self.outgoing, sums)
+        rows, sums = self.outgoing, np.empty(self.num_states)
+        Pieces(rows.offsets).run(_sum_rows, rows, sums)
         return sums
+
+    def restrict(self, inside: Flags) -> tuple["Chain", Floats]:
+        """The moves among the flagged states, renumbered in order, and the rate at which each leaves them."""
+        rows, size = self.outgoing, int(np.count_nonzero(inside))
+        if size == self.num_states:
+            return self, np.zeros(size)
+        numbers = np.where(inside, np.cumsum(inside) - 1, -1)
+        room = int(np.diff(rows.offsets)[inside].sum())
+        require_memory(12 * room + 16 * size, "a part of the chain")
+        part, leaks = _like(rows, np.zeros(size + 1, np.int64), room), np.zeros(size)
+        for start, stop in slices(rows.offsets):
+            _copy_inside(rows, numbers, part, leaks, start, stop)
+        used = part.offsets[-1]
+        values = part.values if len(part.codes) else part.values[:used]
+        return Chain(Rows(part.offsets, part.columns[:used], part.codes[:used], values)), leaks
 
     def to_scipy(self) -> "scipy.sparse.csr_array":
         """The generator with its diagonal, in canonical form."""
         import scipy.sparse
 
         rows, size = self.outgoing, self.num_states
+        require_memory(36 * (self.num_edges + size), "the generator as a SciPy matrix")
         rates = rows.values[rows.codes] if len(rows.codes) else rows.values[: self.num_edges].copy()
         index = np.int32 if self.num_edges + size < 2**31 else np.int64
         matrix = scipy.sparse.csr_array(
@@ -62,10 +151,113 @@ class Chain:
         return scipy.sparse.csr_array(matrix - scipy.sparse.diags_array(self.exit_rates))
 
 
+def transpose(rows: Rows) -> Rows:
+    """The same entries, grouped by column. The result does not depend on the number of threads."""
+    size, edges = len(rows.offsets) - 1, len(rows.columns)
+    require_memory((6 if len(rows.codes) else 12) * edges + 8 * size, "the transposed generator")
+    # Each piece owns a range of columns, and skips the blocks of rows that have none of them.
+    spans = np.empty((-(-size // _BLOCK), 2), np.int64)
+    pieces = Pieces(rows.offsets)
+    pieces.run(_find_spans, rows, spans)
+    offsets = np.zeros(size + 2, np.int64)
+    result = _like(rows, offsets, edges)
+    pieces.run(_scatter, rows, spans, result, False)
+    np.cumsum(offsets, out=offsets)
+    pieces.run(_scatter, rows, spans, result, True)
+    return result._replace(offsets=offsets[:-1])
+
+
+def _like(rows: Rows, offsets: Ints, edges: int) -> Rows:
+    """Room for entries whose rates are stored as those of `rows` are."""
+    if len(rows.codes):
+        return Rows(offsets, np.empty(edges, np.uint32), np.empty(edges, np.uint16), rows.values)
+    return Rows(offsets, np.empty(edges, np.uint32), NO_CODES, np.empty(edges))
+
+
+def _square_entries(matrix: Any) -> tuple["scipy.sparse.coo_array", float]:
+    """A copy of a matrix in doubles without duplicates, and the precision that it came in."""
+    import scipy.sparse
+
+    try:
+        given = matrix if scipy.sparse.issparse(matrix) else np.asarray(matrix)
+    except ValueError:
+        raise ModelError("a generator must be a square matrix, but its rows differ in length") from None
+    if given.dtype.kind not in "fiu":
+        raise ModelError(f"a generator must hold real numbers, not {given.dtype}")
+    if given.ndim != 2 or given.shape[0] != given.shape[1] or not 0 < given.shape[0] < 2**32:
+        raise ModelError(
+            f"a generator must be a square matrix with a row or more, not of shape {given.shape}"
+        )
+    rows = scipy.sparse.csr_array(given.astype(np.float64), copy=True)
+    rows.sum_duplicates()
+    return rows.tocoo(), float(np.finfo(given.dtype).eps) if given.dtype.kind == "f" else 0.0
+
+
+@inline
+def _copy_rate(source: Rows, entry: int, target: Rows, place: int) -> None:
+    if len(source.codes):
+        target.codes[place] = source.codes[entry]
+    else:
+        target.values[place] = source.values[entry]
+
+
 @kernel
-def _sum_rows(rows: Rows, sums: Floats) -> None:
-    for state in range(len(sums)):
+def _sum_rows(rows: Rows, sums: Floats, start: int, stop: int) -> None:
+    for state in range(start, stop):
         total = 0.0
-        for entry in range(rows.offsets[state], rows.offsets[state + 1]):
+        for entry in entries_of(rows, state):
             total += rate_at(rows, entry)
         sums[state] = total
+
+
+@kernel
+def _find_spans(rows: Rows, spans: Ints, start: int, stop: int) -> None:
+    """The least and the greatest column in each block of rows that begins in the range."""
+    size = len(rows.offsets) - 1
+    for block in range(-(-start // _BLOCK), -(-stop // _BLOCK)):
+        low, high = np.uint32(0xFFFFFFFF), np.uint32(0)
+        end = rows.offsets[min(size, (block + 1) * _BLOCK)]
+        for entry in range(np.uint64(rows.offsets[block * _BLOCK]), np.uint64(end)):
+            low, high = min(low, rows.columns[entry]), max(high, rows.columns[entry])
+        spans[block, 0], spans[block, 1] = low, high
+
+
+@kernel
+def _scatter(rows: Rows, spans: Ints, result: Rows, place: bool, low: int, high: int) -> None:
+    """Count, or place, the entries with columns from `low` to `high`. Placing moves the offsets a row on."""
+    counts, cursors = result.offsets[2:], result.offsets[1:]
+    for block in range(len(spans)):
+        if spans[block, 1] < low or spans[block, 0] >= high:
+            continue
+        first, last = block * _BLOCK, min(len(rows.offsets) - 1, (block + 1) * _BLOCK)
+        if not place:
+            for entry in range(np.uint64(rows.offsets[first]), np.uint64(rows.offsets[last])):
+                if low <= rows.columns[entry] < high:
+                    counts[rows.columns[entry]] += 1
+            continue
+        for state in range(first, last):
+            for entry in entries_of(rows, state):
+                column = rows.columns[entry]
+                if low <= column < high:
+                    cursor = np.uint64(cursors[column])
+                    cursors[column] += 1
+                    result.columns[cursor] = state
+                    _copy_rate(rows, entry, result, cursor)
+
+
+@kernel
+def _copy_inside(rows: Rows, numbers: Ints, part: Rows, leaks: Floats, start: int, stop: int) -> None:
+    for state in range(start, stop):
+        row = numbers[state]
+        if row < 0:
+            continue
+        used = part.offsets[row]
+        for entry in entries_of(rows, state):
+            column = numbers[rows.columns[entry]]
+            if column < 0:
+                leaks[row] += rate_at(rows, entry)
+            else:
+                part.columns[used] = column
+                _copy_rate(rows, entry, part, np.uint64(used))
+                used += 1
+        part.offsets[row + 1] = used

@@ -1,0 +1,243 @@
+"""Which states reach which: reachability, communicating classes, closed classes and periods.
+
+Everything here takes a graph: any object with the `offsets` and `columns` of compressed rows.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from fastspn.jit import Flags, Indices, Ints, kernel
+from fastspn.machine import require_memory
+from fastspn.markov.pieces import SLICE, slices
+from fastspn.progress import report
+
+_STAGE = "finding classes"
+# Searches jump about in memory, so their slices are shorter than those of a sweep.
+_STEPS = SLICE // 4
+# The quick proof of irreducibility gives up after the work of this many passes over the graph.
+_QUICK_PASSES = 4
+
+
+class Graph(Protocol):
+    """Arcs in compressed rows."""
+
+    @property
+    def offsets(self) -> Ints:
+        """Where each node's arcs begin."""
+
+    @property
+    def columns(self) -> Indices:
+        """The node that each arc leads to."""
+
+
+class Classes(NamedTuple):
+    """The class of each state, and whether each class is closed. No arc leads to a class of higher number."""
+
+    labels: Indices
+    closed: Flags
+
+    @property
+    def recurrent(self) -> Flags:
+        """Whether each state is in a closed class."""
+        return self.closed[self.labels]
+
+
+def communicating_classes(graph: Graph) -> Classes:
+    """The strongly connected components, by Tarjan's search with Pearce's single number for each state."""
+    size = len(graph.offsets) - 1
+    if _evidently_irreducible(graph):
+        return Classes(np.zeros(size, np.uint32), np.ones(1, np.bool_))
+    require_memory(21 * size, "the search for closed classes")
+    ranks, stack, cursors = np.zeros(size, np.uint32), np.empty(size, np.uint32), np.empty(size, np.int64)
+    roots, counters = np.empty(size, np.bool_), np.array([0, 0, size, 1, size])
+    while not _search_components(graph.offsets, graph.columns, ranks, stack, cursors, roots, counters):
+        report(_STAGE, int(counters[3] + size - counters[4]), size)
+    labels = np.subtract(np.uint32(size), ranks, out=ranks)
+    closed = np.ones(size - counters[4], np.bool_)
+    for start, stop in slices(graph.offsets):
+        _open_classes(graph.offsets, graph.columns, labels, closed, start, stop)
+    return Classes(labels, closed)
+
+
+def distances(graph: Graph, sources: Flags, *, within: Flags | None = None) -> Ints:
+    """The fewest arcs from a source to each state, or -1. Paths leave only the states `within`, if given."""
+    depths = np.where(sources, 0, -1)
+    queue, first = np.empty(len(depths), np.uint32), np.flatnonzero(sources)
+    queue[: len(first)] = first
+    passable = np.ones(len(depths), np.bool_) if within is None else np.array(within, np.bool_)
+    head, tail = 0, len(first)
+    while head < tail:
+        head, tail = _search_breadth(graph.offsets, graph.columns, passable, depths, queue, head, tail)
+        report(_STAGE, head, len(depths))
+    return depths
+
+
+def reachable(graph: Graph, sources: Flags, *, within: Flags | None = None) -> Flags:
+    """The states that the sources lead to, themselves included. On incoming rows: those that lead to them."""
+    return distances(graph, sources, within=within) >= 0
+
+
+def periods(graph: Graph, classes: Classes) -> Ints:
+    """The period of each closed class, and 0 for the others and for a state without arcs.
+
+    A `Chain` stores no self-loops; where they count, a class that has one has period 1.
+    """
+    member = np.empty(len(classes.closed), np.int64)
+    member[classes.labels] = np.arange(len(classes.labels))
+    sources = np.zeros(len(classes.labels), np.bool_)
+    sources[member[classes.closed]] = True
+    depths, result = distances(graph, sources), np.zeros(len(member), np.int64)
+    for start, stop in slices(graph.offsets):
+        _divide_cycles(graph.offsets, graph.columns, classes.labels, depths, result, start, stop)
+    return result
+
+
+def _evidently_irreducible(graph: Graph) -> bool:
+    """A proof by sweeps in memory order, many times faster than a search on states numbered breadth-first."""
+    offsets, columns, size = graph.offsets, graph.columns, len(graph.offsets) - 1
+    found = 0
+    for start, stop in slices(offsets):
+        found = _follow_discovery(offsets, columns, found, start, stop)
+    if found != size - 1:
+        return False
+    returns = np.zeros(size, np.bool_)
+    returns[0] = True
+    waiting, left = np.arange(size, dtype=np.uint32), size
+    allowance, backward = _QUICK_PASSES * (size + len(columns)), False
+    while left and allowance > 0:
+        pieces = [waiting[start : min(left, start + _STEPS)] for start in range(0, left, _STEPS)]
+        for piece in reversed(pieces) if backward else pieces:
+            allowance -= _mark_returning(offsets, columns, returns, piece, backward)
+        before, left = left, _drop_marked(returns, waiting[:left])
+        if left == before:
+            break
+        backward = not backward
+    return left == 0
+
+
+@kernel
+def _follow_discovery(offsets: Ints, columns: Indices, found: int, start: int, stop: int) -> int:
+    """Extend the run of states 0 to `found`, each of which has an arc from an earlier one."""
+    for state in range(start, stop):
+        if state > found or found == len(offsets) - 2:
+            break
+        for entry in range(np.uint64(offsets[state]), np.uint64(offsets[state + 1])):
+            found += columns[entry] == found + 1
+    return found
+
+
+@kernel
+def _mark_returning(offsets: Ints, columns: Indices, returns: Flags, states: Indices, backward: bool) -> int:
+    work = len(states)
+    for index in range(len(states)):
+        state = states[len(states) - 1 - index if backward else index]
+        for entry in range(np.uint64(offsets[state]), np.uint64(offsets[state + 1])):
+            work += 1
+            if returns[columns[entry]]:
+                returns[state] = True
+                break
+    return work
+
+
+@kernel
+def _drop_marked(marked: Flags, states: Indices) -> int:
+    left = 0
+    for state in states:
+        states[left] = state
+        left += not marked[state]
+    return left
+
+
+@kernel
+def _search_components(
+    offsets: Ints,
+    columns: Indices,
+    ranks: Indices,
+    stack: Indices,
+    cursors: Ints,
+    roots: Flags,
+    counters: Ints,
+) -> bool:
+    """Go on with the search, and say whether it has ended.
+
+    The path grows from the front of `stack`, and the states that await their root from its back. Open states
+    have small ranks. Finished components count down from the number of states, so that no arc prefers them.
+    """
+    size = len(ranks)
+    origin, depth, waiting, rank, component = counters[0], counters[1], counters[2], counters[3], counters[4]
+    for _ in range(_STEPS):
+        if depth == 0:
+            if origin == size:
+                break
+            target = origin
+            origin += 1
+        else:
+            state = stack[depth - 1]
+            if cursors[depth - 1] == offsets[state + 1]:
+                depth -= 1
+                if roots[depth]:
+                    while waiting < size and ranks[stack[waiting]] >= ranks[state]:
+                        ranks[stack[waiting]] = component
+                        waiting += 1
+                        rank -= 1
+                    ranks[state] = component
+                    component -= 1
+                    rank -= 1
+                else:
+                    waiting -= 1
+                    stack[waiting] = state
+                continue
+            target = np.int64(columns[cursors[depth - 1]])
+            if ranks[target]:
+                cursors[depth - 1] += 1
+                if ranks[target] < ranks[state]:
+                    ranks[state], roots[depth - 1] = ranks[target], False
+        if ranks[target] == 0:
+            ranks[target], stack[depth], cursors[depth], roots[depth] = rank, target, offsets[target], True
+            rank += 1
+            depth += 1
+    counters[0], counters[1], counters[2], counters[3], counters[4] = origin, depth, waiting, rank, component
+    return depth == 0 and origin == size
+
+
+@kernel
+def _open_classes(
+    offsets: Ints, columns: Indices, labels: Indices, closed: Flags, start: int, stop: int
+) -> None:
+    for state in range(start, stop):
+        for entry in range(offsets[state], offsets[state + 1]):
+            if labels[columns[entry]] != labels[state]:
+                closed[labels[state]] = False
+
+
+@kernel
+def _search_breadth(
+    offsets: Ints, columns: Indices, passable: Flags, depths: Ints, queue: Indices, head: int, tail: int
+) -> tuple[int, int]:
+    work = 0
+    while head < tail and work < _STEPS:
+        state = queue[head]
+        head += 1
+        work += 1 + offsets[state + 1] - offsets[state]
+        if passable[state]:
+            for entry in range(offsets[state], offsets[state + 1]):
+                target = columns[entry]
+                if depths[target] < 0:
+                    depths[target] = depths[state] + 1
+                    queue[tail] = target
+                    tail += 1
+    return head, tail
+
+
+@kernel
+def _divide_cycles(
+    offsets: Ints, columns: Indices, labels: Indices, depths: Ints, result: Ints, start: int, stop: int
+) -> None:
+    for state in range(start, stop):
+        if depths[state] >= 0 and result[labels[state]] != 1:
+            for entry in range(offsets[state], offsets[state + 1]):
+                divisor, rest = result[labels[state]], depths[state] + 1 - depths[columns[entry]]
+                while rest:
+                    divisor, rest = rest, divisor % rest
+                result[labels[state]] = divisor
