@@ -1,0 +1,1 @@
+"""Event-driven runs of a net, and the statistics of their output."""

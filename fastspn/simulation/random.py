@@ -1,0 +1,177 @@
+"""Seeded random streams for kernels, and samples of every distribution that a delay may have.
+
+A stream is the four words of Doty-Humphrey's SFC64 generator. It depends only on the seed and the number of
+its replication, so that it does not matter which thread runs which replication.
+"""
+
+import math
+import secrets
+from collections.abc import Sequence
+from enum import IntEnum
+from numbers import Integral
+from typing import NamedTuple
+
+import numpy as np
+
+from fastspn.errors import ModelError, shorten
+from fastspn.jit import Floats, Ints, Words, inline, kernel, subroutine
+from fastspn.net.delays import Delay
+
+STREAM_WORDS = 4
+
+_GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
+_MIXING_ROUNDS = 18
+
+
+class Family(IntEnum):
+    DETERMINISTIC = 0
+    UNIFORM = 1
+    EXPONENTIAL = 2
+    ERLANG = 3
+    TRUNCATED_EXPONENTIAL = 4
+    TRIANGULAR = 5
+    WEIBULL = 6
+    LOGNORMAL = 7
+    PARETO = 8
+
+
+class Delays(NamedTuple):
+    """Mixtures, flattened: delay `i` has the components `first[i]` to `first[i + 1]`."""
+
+    first: Ints
+    weight: Floats
+    family: Ints
+    parameters: Floats
+
+
+def pack_delays(delays: Sequence[Delay]) -> Delays:
+    components = [component for delay in delays for component in delay]
+    parameters = np.zeros((len(components), 3))
+    for row, component in zip(parameters, components, strict=True):
+        row[: len(component.parameters)] = component.parameters
+    return Delays(
+        np.cumsum([0, *map(len, delays)], dtype=np.int64),
+        np.array([component.weight for component in components], np.float64),
+        np.array([Family[component.family.upper()] for component in components], np.int64),
+        parameters,
+    )
+
+
+def choose_seed(seed: int | None) -> int:
+    """The caller's seed, or a fresh one that is short enough to note down."""
+    if seed is None:
+        return secrets.randbits(48)
+    if not isinstance(seed, Integral) or seed < 0:
+        raise ModelError(f"seed must be a whole number of 0 or more, not {shorten(repr(seed))}")
+    return int(seed)
+
+
+def seed_key(seed: int) -> Words:
+    """The three words from which `start_stream` derives the stream of each replication."""
+    return np.random.SeedSequence(seed).generate_state(3, np.uint64)  # type: ignore[return-value]
+
+
+def new_stream(seed: int, replication: int) -> Words:
+    stream = np.empty(STREAM_WORDS, np.uint64)
+    start_stream(stream, seed_key(seed), replication)
+    return stream
+
+
+@kernel
+def start_stream(stream: Words, key: Words, replication: int) -> None:
+    stream[0] = key[0]
+    stream[1] = key[1]
+    stream[2] = key[2] + np.uint64(replication) * _GOLDEN_RATIO
+    stream[3] = 1
+    for _ in range(_MIXING_ROUNDS):
+        next_word(stream)
+
+
+@inline
+def next_word(stream: Words) -> np.uint64:
+    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
+    word = a + b + counter
+    stream[0] = b ^ (b >> np.uint64(11))
+    stream[1] = c + (c << np.uint64(3))
+    stream[2] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+    stream[3] = counter + np.uint64(1)
+    return word
+
+
+@inline
+def uniform(stream: Words) -> float:
+    """A draw strictly between 0 and 1."""
+    return (np.int64(next_word(stream) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inline
+def exponential(stream: Words) -> float:
+    """A positive draw of mean 1."""
+    return -math.log(uniform(stream))
+
+
+@inline
+def choose(weights: Floats, start: int, stop: int, mass: float) -> int:
+    """The index at which the running sum of `weights[start:stop]` passes `mass`.
+
+    Rounding can leave the whole sum short of `mass`. The last positive weight is then the choice.
+    """
+    for index in range(start, stop):
+        mass -= weights[index]
+        if mass < 0:
+            return index
+    index = stop - 1
+    while index > start and weights[index] <= 0:
+        index -= 1
+    return index
+
+
+@subroutine
+def sample_delay(delays: Delays, delay: int, stream: Words) -> float:
+    component, stop = delays.first[delay], delays.first[delay + 1]
+    if stop - component > 1:
+        component = choose(delays.weight, component, stop, uniform(stream))
+    family, parameters = delays.family[component], delays.parameters
+    a, b, c = parameters[component, 0], parameters[component, 1], parameters[component, 2]
+    if family == Family.DETERMINISTIC:
+        return a
+    if family == Family.UNIFORM:
+        return a + (b - a) * uniform(stream)
+    if family == Family.EXPONENTIAL:
+        return exponential(stream) / a
+    if family == Family.ERLANG:
+        return _gamma(a, stream) / b
+    if family == Family.TRUNCATED_EXPONENTIAL:
+        return min(exponential(stream) / a, b)
+    if family == Family.TRIANGULAR:
+        return _triangular(a, b, c, uniform(stream))
+    if family == Family.WEIBULL:
+        return b * exponential(stream) ** (1 / a)
+    if family == Family.LOGNORMAL:
+        return math.exp(a + b * _normal(stream))
+    return a * math.exp(exponential(stream) / b)
+
+
+@inline
+def _triangular(low: float, mode: float, high: float, quantile: float) -> float:
+    width = high - low
+    if quantile * width < mode - low:
+        return low + math.sqrt(quantile * width * (mode - low))
+    return high - math.sqrt((1 - quantile) * width * (high - mode))
+
+
+@inline
+def _normal(stream: Words) -> float:
+    return math.sqrt(2 * exponential(stream)) * math.cos(2 * math.pi * uniform(stream))
+
+
+@inline
+def _gamma(shape: float, stream: Words) -> float:
+    """Marsaglia and Tsang's method for a shape of 1 or more, whose cost does not grow with the shape."""
+    offset = shape - 1 / 3
+    scale = 1 / math.sqrt(9 * offset)
+    while True:
+        normal = _normal(stream)
+        cube = (1 + scale * normal) ** 3
+        if cube > 0 and -exponential(stream) < normal * normal / 2 + offset * (1 - cube + math.log(cube)):
+            return offset * cube
