@@ -1,0 +1,135 @@
+"""A net in the making, for formats that list nodes and arcs apart and join them by ids."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fastspn.errors import ModelError, about, shorten, unknown
+from fastspn.net.elements import Point, Value
+from fastspn.net.net import Net
+
+
+@dataclass
+class Node:
+    """A place, buffer or transition, with the keys that it will have in the net."""
+
+    section: str
+    name: str
+    keys: dict[str, Any]
+
+    @property
+    def title(self) -> str:
+        return f"{self.section[:-1]} {shorten(self.name)!r}"
+
+
+class Draft:
+    """Declare all nodes first, so that expressions and arcs can refer to any of them."""
+
+    def __init__(self, name: str) -> None:
+        self.name = tidy(name) or "net"
+        self.time: str | None = None
+        self.notes: list[str] = []
+        self.constants: dict[str, Value] = {}
+        self.measures: dict[str, Value] = {}
+        self.nodes: dict[str, Node] = {}
+
+    def declare(self, section: str, key: str, name: str | None = None, **keys: Any) -> Node:
+        """Add a node to "places", "buffers" or "transitions", under the id that arcs know it by."""
+        if key in self.nodes:
+            raise ModelError(f"{shorten(key)!r} is defined twice")
+        self.nodes[key] = node = Node(section, tidy(name or "") or tidy(key), keys)
+        return node
+
+    def settle_names(self) -> None:
+        """Call nodes that share a name by their ids. Transitions keep the shared name as their label."""
+        uses = Counter((node.section == "transitions", node.name) for node in self.nodes.values())
+        for key, node in self.nodes.items():
+            is_transition = node.section == "transitions"
+            if uses[is_transition, node.name] > 1:
+                if is_transition:
+                    node.keys.setdefault("label", node.name)
+                own = tidy(key)
+                node.name = (
+                    own if own == node.name or not uses[is_transition, own] else f"{node.name} ({own})"
+                )
+
+    def section(self, section: str) -> dict[str, Node]:
+        """The nodes of one section, by name."""
+        return {node.name: node for node in self.nodes.values() if node.section == section}
+
+    def connect(
+        self,
+        source: str,
+        target: str,
+        weight: Value = 1,
+        kind: str | None = None,
+        bends: Iterable[Point | None] = (),
+    ) -> None:
+        """Add an arc. Without a `kind`, its direction makes it an input or an output."""
+        with about(arc_title(source, target)):
+            place, transition = self._node(source), self._node(target)
+            if outgoing := place.section == "transitions":
+                place, transition = transition, place
+            if place.section == "transitions" or transition.section != "transitions":
+                raise ModelError("must join a place and a transition")
+        kind = kind or ("outputs" if outgoing else "inputs")
+        arcs = transition.keys.setdefault(kind, {})
+        arcs[place.name] = _merged(kind, arcs[place.name], weight) if place.name in arcs else weight
+        if points := [bend for bend in bends if bend]:
+            transition.keys.setdefault("waypoints", {}).setdefault(kind, {})[place.name] = points
+
+    def finish(self) -> Net:
+        """The net."""
+        net = Net(self.name, self.constants, time=self.time)
+        net.notes = list(dict.fromkeys(self.notes))
+        for node in self.nodes.values():
+            getattr(net, node.section[:-1])(node.name, **node.keys)
+        for name, measure in self.measures.items():
+            net.measure(name, measure)
+        return net
+
+    def _node(self, key: str) -> Node:
+        if key not in self.nodes:
+            raise unknown("node", key, self.nodes)
+        return self.nodes[key]
+
+
+def arc_title(source: str, target: str) -> str:
+    """How a message refers to an arc."""
+    return f"arc from {shorten(source)!r} to {shorten(target)!r}"
+
+
+def tidy(name: str) -> str:
+    """A name without padding or line breaks."""
+    return " ".join(filter(None, map(str.strip, name.replace("\t", "\n").split("\n"))))
+
+
+def choose_net(names: Sequence[str], wanted: str | None) -> int:
+    """Which of a file's nets the caller means."""
+    if not names:
+        raise ModelError("the file holds no net")
+    if wanted is None and len(names) > 1:
+        listed = shorten(", ".join(map(repr, names)), 1000)
+        raise ModelError(
+            f"the file holds {len(names)} nets; choose one with --net (net= in Python): {listed}"
+        )
+    if wanted is not None and wanted not in names:
+        raise unknown("net", wanted, names)
+    if wanted is not None and names.count(wanted) > 1:
+        raise ModelError(f"several nets are called {shorten(wanted)!r}")
+    return 0 if wanted is None else names.index(wanted)
+
+
+def _merged(kind: str, first: Value, second: Value) -> Value:
+    """The weight of one arc that does the work of two."""
+    if kind == "sets":
+        if first != second:
+            raise ModelError("a transition cannot set a place to two values")
+        return first
+    if isinstance(first, str) or isinstance(second, str):
+        template = {"inhibitors": "min({}, {})", "tests": "max({}, {})"}.get(kind, "({}) + ({})")
+        if len(merged := template.format(first, second)) > 10_000:
+            raise ModelError("too many parallel arcs")
+        return merged
+    return {"inhibitors": min, "tests": max}.get(kind, sum)((first, second))  # type: ignore[operator]
