@@ -1,0 +1,9 @@
+"""Pictures of results. They need matplotlib, which the `plot` extra installs.
+
+Each function draws on `ax`, or on a new figure, and returns the Axes.
+"""
+
+from fastspn.plot.over_time import reliability, transient
+from fastspn.plot.steady import convergence, tokens
+
+__all__ = ["convergence", "reliability", "tokens", "transient"]
