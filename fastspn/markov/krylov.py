@@ -1,0 +1,91 @@
+"""Long steps on a large, stiff chain: Arnoldi's method on the resolvent (van den Eshof and Hochbruck).
+
+With R = (I - gamma Q)^-1, exp(t Q) is exp((t / gamma) (I - R^-1)). That function of R is smooth where the fast
+modes crowd, near 0, so a few dozen linear solves resolve it whatever the rates.
+"""
+
+import numpy as np
+
+from fastspn.errors import ConvergenceError
+from fastspn.jit import Floats
+from fastspn.machine import require_memory
+from fastspn.markov.chain import Chain
+from fastspn.markov.linear import shifted
+from fastspn.markov.observer import Leg, Observer
+from fastspn.markov.uniformization import vectors_allowed
+from fastspn.progress import report
+
+_MAX_VECTORS = 40
+# The length of a leg, in units of gamma.
+_REACH = 16.0
+# The answer must settle at these shares of a leg. Early ones show an oscillation that a long step would blur.
+_PROBES = np.array([1 / 64, 1 / 16, 1 / 4, 1 / 2, 1])
+# Ritz values nearer to 0 are modes that die at once. Inverting them would cost the slow ones their digits.
+_INSTANT = 1e-4
+_BEST_TOLERANCE = 1e-13
+
+
+def krylov_leg(
+    chain: Chain, vector: Floats, spans: Floats, observer: Observer, *, accumulate: bool, tol: float
+) -> Leg:
+    """As `uniformize`, from a distribution whose fast modes have died out. The error is an estimate."""
+    require_memory(8 * (_MAX_VECTORS + 4) * len(vector), "the Krylov method")
+    tol, gamma = max(tol, _BEST_TOLERANCE), float(spans[-1]) / _REACH
+    system = shifted(chain, 1 / gamma)
+    basis, hessenberg = np.empty((_MAX_VECTORS + 1, len(vector))), np.zeros((_MAX_VECTORS + 1, _MAX_VECTORS))
+    norm = float(np.linalg.norm(vector))
+    basis[0] = vector / norm
+    moments = np.append(spans / gamma, _PROBES * _REACH)
+    checked = np.append(0, np.arange(-len(_PROBES), 0))
+    before, changes = np.zeros((len(checked), 0)), [np.inf]
+    for size in range(1, _MAX_VECTORS + 1):
+        known, image = basis[:size], system.solve_left(basis[size - 1] / gamma, tol=tol / 10).values
+        for _ in range(2):
+            shares = known @ image
+            image = image - shares @ known
+            hessenberg[:size, size - 1] += shares
+        now = norm * _coordinates(hessenberg[:size, :size], moments[checked], accumulate=False)
+        change = max(np.abs(row @ known).sum() for row in now - np.pad(before, ((0, 0), (0, 1))))
+        before, changes = now, [*changes, change]
+        # If the resolvent leads nowhere new, the basis is complete.
+        error = min(max(changes[-2:]), _REACH * norm * np.abs(image).sum())
+        report("Krylov steps", size, detail=f"error {error:.1e}")
+        if error <= tol and np.isfinite(change):
+            break
+        hessenberg[size, size - 1] = np.linalg.norm(image)
+        basis[size] = image / hessenberg[size, size - 1]
+    else:
+        raise ConvergenceError(f"the Krylov method reached an error of {changes[-1]:.1e}, not {tol:.1e}")
+    weights = norm * _coordinates(hessenberg[:size, :size], spans / gamma, accumulate=accumulate)
+    masses = spans if accumulate else np.ones(len(spans))
+    batches = np.array_split(np.arange(len(spans)), -(-len(spans) // vectors_allowed(len(vector))))
+    values = [observer.apply(_with_mass(weights[batch] @ known, masses[batch])) for batch in batches]
+    return Leg(np.concatenate(values), _with_mass(now[-1:] @ known, np.ones(1))[0], error + tol / 10, size)
+
+
+def _with_mass(rows: Floats, masses: Floats) -> Floats:
+    np.maximum(rows, 0, out=rows)
+    rows *= (masses / rows.sum(axis=1))[:, None]
+    return rows
+
+
+def _coordinates(hessenberg: Floats, moments: Floats, *, accumulate: bool) -> Floats:
+    """The first column of exp(s (I - H^-1)), or of its integral, for each s."""
+    import scipy.linalg
+
+    def lasts(real: float, imaginary: float) -> bool:
+        # A true eigenvalue z has Re(1 / z) >= 1, so one left of the imaginary axis is an artefact.
+        return real > 0 and real * _INSTANT < real**2 + imaginary**2
+
+    triangle, rotation, kept = scipy.linalg.schur(hessenberg, sort=lasts)
+    if not kept:
+        return np.full((len(moments), len(hessenberg)), np.inf)
+    slow, start = triangle[:kept, :kept], rotation[0, :kept]
+    if kept < len(hessenberg):
+        coupling = scipy.linalg.solve_sylvester(slow, -triangle[kept:, kept:], triangle[:kept, kept:])
+        start = start + coupling @ rotation[0, kept:]
+    bordered = np.zeros((kept + 1, kept + 1))
+    bordered[:kept] = np.column_stack([np.eye(kept) - np.linalg.inv(slow), start])
+    with np.errstate(all="ignore"):
+        flows = scipy.linalg.expm(moments[:, None, None] * bordered)[:, :kept]
+        return (flows[:, :, kept] if accumulate else flows[:, :, :kept] @ start) @ rotation[:, :kept].T
