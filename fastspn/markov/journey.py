@@ -114,7 +114,7 @@ class Journey:
         return self.prefer_krylov or steps > MANY_STEPS or steps * self.walk.work > price
 
     def _try_krylov(self, chain: Chain, spans: Floats) -> Leg | None:
-        from fastspn.markov.krylov import krylov_leg
+        from fastspn.markov.resolvent import krylov_leg
 
         try:
             leg = krylov_leg(
