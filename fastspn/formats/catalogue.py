@@ -3,6 +3,7 @@
 import importlib
 import re
 from types import ModuleType
+from xml.etree.ElementTree import Element
 
 from fastspn.errors import ModelError
 from fastspn.formats.source import Source
@@ -11,8 +12,18 @@ from fastspn.formats.source import Source
 TITLES = {
     "toml": "fastspn TOML",
     "pnml": "PNML",
+    "pnpro": "GreatSPN PNPRO",
+    "netdef": "GreatSPN .net/.def",
+    "pipe": "PIPE",
+    "timenet": "TimeNET eDSPN",
+    "oris": "ORIS",
+    "andl": "ANDL",
 }
-_TOML_START = re.compile(r"""^[^\S\n]*+(?:\[|(?:[-\w.]++|"[^"\n]*+"|'[^'\n]*+')[^\S\n]*+=)""", re.MULTILINE)
+_TOML = re.compile(
+    r"""(?:\s++|#.*+)*+(?:\[[^\n]*\][^\S\n]*+(?:#|$)|(?:[-\w. \t\u0300-\u036f]++|"[^"\n]*+"|'[^'\n]*+')++\s*+=)""",
+    re.MULTILINE,
+)
+_ANDL = re.compile(r"(?:\s++|//.*+|(?>/\*(?s:.*?)\*/))*+\w*pn\s*+(?:\[[^\]]*+\]\s*+)?\{", re.IGNORECASE)
 
 
 def detect(source: Source) -> str:
@@ -21,9 +32,16 @@ def detect(source: Source) -> str:
     if not text:
         raise ModelError("the file is empty")
     if text.startswith("<"):
-        if source.root.tag == "pnml":
-            return "pnml"
-    elif _TOML_START.search(text):
+        if key := _xml_format(source.root):
+            return key
+    elif text.startswith("|0|"):
+        return "netdef"
+    elif re.match(r"\|\d", text):
+        raise ModelError("this is the .def half of a GreatSPN model; open its .net file")
+    elif _ANDL.match(text):
+        return "andl"
+    # The extension counts only for a file so broken that the TOML reader has the more useful complaint.
+    elif _TOML.match(text) or (source.path and source.path.suffix == ".toml" and "=" in text):
         return "toml"
     raise ModelError(f"unknown format; the known ones are {', '.join(TITLES.values())}")
 
@@ -31,3 +49,15 @@ def detect(source: Source) -> str:
 def reader(source: Source) -> ModuleType:
     """The module that reads a file."""
     return importlib.import_module(f"fastspn.formats.{detect(source)}")
+
+
+def _xml_format(root: Element) -> str | None:
+    if root.tag == "pnml":
+        signs = ("net/token", ".//transition/timed", ".//transition/rate/value")
+        coloured_counts = any("," in (value.text or "") for value in root.iterfind(".//initialMarking/value"))
+        return "pipe" if coloured_counts or any(root.find(sign) is not None for sign in signs) else "pnml"
+    if root.tag == "project" and (root.find("gspn") is not None or root.get("version", "").isdigit()):
+        return "pnpro"
+    if root.tag == "net" and "netclass" in root.attrib:
+        return "timenet"
+    return "oris" if root.tag == "tpn-editor" else None

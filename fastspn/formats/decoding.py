@@ -78,7 +78,7 @@ def _declared_encoding(content: bytes) -> str | None:
 def _likeliest_code_page(content: bytes) -> str:
     """The page in which the words look most like a language. A wrong guess garbles names, never numbers."""
     start = max(0, len(content) - len(content.lstrip(bytes(range(128)))) - 40)
-    words = [word for word in re.findall(rb"[A-Za-z\x80-\xff]+", content[start : start + 2**16])]
+    words = re.findall(rb"[A-Za-z\x80-\xff]+", content[start : start + 2**16])
     foreign = [word for word in words if not word.isascii()][:500]
     present = bytes(set(content))
 

@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from fastspn.errors import ModelError, about, shorten, unknown
 from fastspn.net.elements import Point, Value
 from fastspn.net.net import Net
+
+Item = TypeVar("Item")
 
 
 @dataclass
@@ -28,11 +30,11 @@ class Draft:
 
     def __init__(self, name: str) -> None:
         self.name = tidy(name) or "net"
-        self.time: str | None = None
         self.notes: list[str] = []
         self.constants: dict[str, Value] = {}
         self.measures: dict[str, Value] = {}
         self.nodes: dict[str, Node] = {}
+        self._remarks: dict[str, list[str]] = {}
 
     def declare(self, section: str, key: str, name: str | None = None, **keys: Any) -> Node:
         """Add a node to "places", "buffers" or "transitions", under the id that arcs know it by."""
@@ -73,20 +75,42 @@ class Draft:
                 place, transition = transition, place
             if place.section == "transitions" or transition.section != "transitions":
                 raise ModelError("must join a place and a transition")
+            if kind not in (None, "sets") and outgoing != (kind == "outputs"):
+                raise ModelError(f"runs the wrong way for one of the {kind}")
         kind = kind or ("outputs" if outgoing else "inputs")
         arcs = transition.keys.setdefault(kind, {})
         arcs[place.name] = _merged(kind, arcs[place.name], weight) if place.name in arcs else weight
         if points := [bend for bend in bends if bend]:
             transition.keys.setdefault("waypoints", {}).setdefault(kind, {})[place.name] = points
 
+    def remark(self, assumption: str, node: Node) -> None:
+        """Note an assumption. The note will list the nodes that it was made for."""
+        self._remarks.setdefault(assumption, []).append(node.name)
+
+    def give_unit_rate(self, node: Node) -> None:
+        """Time a transition for which the file has no timing."""
+        node.keys["rate"] = 1
+        self.remark("untimed transitions were given rate 1", node)
+
+    def serve_all(self, node: Node) -> None:
+        """Give a connected transition infinite servers, or one if it has no input to count them by."""
+        if node.keys.get("inputs"):
+            node.keys["servers"] = "inf"
+        else:
+            self.remark("infinite-server transitions without input arcs were given one server", node)
+
     def finish(self) -> Net:
         """The net."""
-        net = Net(self.name, self.constants, time=self.time)
+        document: dict[str, Any] = {"name": self.name, "constants": self.constants, "measures": self.measures}
+        for section in ("places", "buffers", "transitions"):
+            members = ((node.name, node.keys) for node in self.nodes.values() if node.section == section)
+            document[section] = listed_once(section[:-1], members)
+        net = Net.from_dict(document)
         net.notes = list(dict.fromkeys(self.notes))
-        for node in self.nodes.values():
-            getattr(net, node.section[:-1])(node.name, **node.keys)
-        for name, measure in self.measures.items():
-            net.measure(name, measure)
+        count = len(self.section("transitions"))
+        for assumption, names in self._remarks.items():
+            which = "all" if len(set(names)) == count > 1 else shorten(", ".join(dict.fromkeys(names)))
+            net.notes.append(f"{assumption} ({which})")
         return net
 
     def _node(self, key: str) -> Node:
@@ -103,6 +127,16 @@ def arc_title(source: str, target: str) -> str:
 def tidy(name: str) -> str:
     """A name without padding or line breaks."""
     return " ".join(filter(None, map(str.strip, name.replace("\t", "\n").split("\n"))))
+
+
+def listed_once(kind: str, entries: Iterable[tuple[str, Item]]) -> dict[str, Item]:
+    """A table of entries whose names must differ."""
+    table: dict[str, Item] = {}
+    for name, item in entries:
+        if name in table:
+            raise ModelError(f"{kind} {shorten(name)!r} is defined twice")
+        table[name] = item
+    return table
 
 
 def choose_net(names: Sequence[str], wanted: str | None) -> int:

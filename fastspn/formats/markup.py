@@ -6,6 +6,8 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import XMLParser
 
 from fastspn.errors import ModelError
+from fastspn.formats.numerals import point
+from fastspn.net.elements import Point
 
 MAX_NESTING = 200
 MAX_ELEMENTS = 5_000_000
@@ -32,8 +34,13 @@ def xml_text(root: Element) -> str:
 def required(element: Element, attribute: str) -> str:
     """The value of an attribute that must be there."""
     if not (value := element.get(attribute, "").strip()):
-        raise ModelError(f"a <{element.tag}> element lacks its {attribute!r}")
+        raise ModelError(f"an element <{element.tag}> lacks its {attribute!r}")
     return value
+
+
+def position(element: Element | None) -> Point | None:
+    """The point that an element's `x` and `y` give."""
+    return None if element is None else point(element.get("x"), element.get("y"))
 
 
 class _LimitedBuilder:

@@ -1,60 +1,207 @@
-"""PNML (ISO/IEC 15909-2): place/transition nets, with the arc types and timings that tools add."""
+"""PNML (ISO/IEC 15909-2): place/transition nets, with the arc types and timings that tools add to them."""
 
+import json
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
-from fastspn.errors import UnsupportedError, about, shorten, unknown
-from fastspn.formats.draft import Draft, arc_title, choose_net, tidy
-from fastspn.formats.markup import required
-from fastspn.formats.numerals import point, whole
+from fastspn.errors import ModelError, UnsupportedError, about, shorten, unknown
+from fastspn.formats.draft import Draft, Node, arc_title, choose_net, listed_once, tidy
+from fastspn.formats.markup import position, required
+from fastspn.formats.numerals import number, whole
+from fastspn.formats.prom import Timings
 from fastspn.formats.source import Source
+from fastspn.formats.toml import check_version
+from fastspn.net.elements import ARC_KINDS, KINDS, check_name, check_table, check_value
 from fastspn.net.net import Net
 
-ARC_TYPES = {"normal": None, "inhibitor": "inhibitors", "test": "tests", "read": "tests"}
+TOOL = "fastspn"
+ARC_TYPES = {
+    **dict.fromkeys(("normal", "regular", "standard")),
+    **dict.fromkeys(("inhibitor", "inhibition", "inhibit"), "inhibitors"),
+    **dict.fromkeys(("test", "read"), "tests"),
+    "reset": "sets",
+}
+_COLOURED_TYPES = ("symmetricnet", "highlevelnet", "pt-hlpng", "hlpn", "hlcore")
+_COLOURED_LABELS = ("declaration", "hlinitialMarking", "hlinscription", "condition")
+_UNSUPPORTED_LABELS = ("delay", "guard", "readVariable", "writeVariable")
+
+
+class Arc(NamedTuple):
+    """An arc, with reference nodes replaced by the nodes that they stand for."""
+
+    element: Element
+    source: str
+    target: str
+    type: str
 
 
 def nets(source: Source) -> list[str]:
-    return [
+    names = [
         tidy(label(net, "name") or net.get("id", "")) or source.stem for net in source.root.findall("net")
     ]
+    if len(set(names)) < len(names):
+        return [tidy(net.get("id", "")) for net in source.root.findall("net")]
+    return names
 
 
 def read(source: Source) -> Net:
+    net, draft = open_net(source)
+    nodes = declare_nodes(net, draft, by_id=source.names == "id")
+    timings = Timings(net, [element for element, _ in nodes], source, draft)
+    own = _own_keys(net)
+    for element, node in nodes:
+        with about(node.title):
+            keys = _own_keys(element)
+            node.name, node.section = keys.pop("name", node.name), _section(node, keys)
+            if node.section == "places":
+                node.keys["tokens"] = whole(label(element, "initialMarking") or "0")
+                node.keys["capacity"] = whole(label(element, "capacity") or "0") or None
+            elif node.section == "transitions" and not keys.keys() & KINDS:
+                _read_timing(element, node, draft, timings)
+            node.keys |= keys
+    for arc in arcs(net):
+        with about(arc_title(arc.source, arc.target)):
+            keys, kind = _own_keys(arc.element), ARC_TYPES[arc.type]
+            if (kind := keys.get("kind", kind)) not in (None, *ARC_KINDS):
+                raise unknown("kind of arc", kind, ARC_KINDS)
+            weight = 0 if kind == "sets" else whole(label(arc.element, "inscription") or "1")
+            bends = map(position, arc.element.iterfind("graphics/position"))
+            draft.connect(arc.source, arc.target, check_value(keys.get("weight", weight)), kind, bends)
+    if not own:
+        _refill_after_resets(draft)
+    return _with_own_keys(draft.finish(), own)
+
+
+def open_net(source: Source) -> tuple[Element, Draft]:
+    """The net that the caller means, and an empty draft of it."""
     names = nets(source)
-    index = choose_net(names, source.net)
-    net, draft = source.root.findall("net")[index], Draft(names[index])
-    if net.get("type", "").endswith(("symmetricnet", "highlevelnet")):
-        raise UnsupportedError(f"coloured nets are not supported ({shorten(net.get('type', ''))})")
-    for element in _objects(net):
+    ids = [net.get("id") for net in source.root.findall("net")]
+    by_id = source.net is not None and source.net not in names and source.net in ids
+    index = ids.index(source.net) if by_id else choose_net(names, source.net)
+    net = source.root.findall("net")[index]
+    if net.get("type", "").lower().endswith(_COLOURED_TYPES):
+        raise UnsupportedError(
+            f"coloured nets are not supported (type {net.get('type', '').split('/')[-1]!r})"
+        )
+    for element in objects(net):
+        for tag in (element.tag, *(child.tag for child in element), *element.attrib.keys() & {"guard"}):
+            if tag in _COLOURED_LABELS + _UNSUPPORTED_LABELS:
+                kind = "coloured nets are" if tag in _COLOURED_LABELS else "this label is"
+                raise UnsupportedError(
+                    f"<{tag}> of {shorten(element.get('id', 'the net'))!r}: {kind} not supported"
+                )
+    return net, Draft(names[index])
+
+
+def declare_nodes(net: Element, draft: Draft, *, by_id: bool) -> list[tuple[Element, Node]]:
+    """Declare the places and transitions of all pages."""
+    nodes = []
+    for element in objects(net):
         if element.tag in ("place", "transition"):
-            at = element.find("graphics/position")
-            node = draft.declare(element.tag + "s", required(element, "id"), label(element, "name"))
-            node.keys["position"] = None if at is None else point(at.get("x"), at.get("y"))
-            with about(node.title):
-                if element.tag == "place":
-                    node.keys["tokens"] = whole(label(element, "initialMarking") or "0")
-                else:
-                    node.keys["rate"] = 1
+            node = draft.declare(
+                element.tag + "s", required(element, "id"), "" if by_id else label(element, "name")
+            )
+            node.keys["position"] = position(element.find("graphics/position"))
+            nodes.append((element, node))
     draft.settle_names()
-    for arc in _objects(net):
-        if arc.tag == "arc":
-            ends = required(arc, "source"), required(arc, "target")
-            with about(arc_title(*ends)):
-                kind = arc.get("type") or label(arc, "type") or "normal"
-                if kind not in ARC_TYPES:
-                    raise unknown("arc type", kind, ARC_TYPES)
-                draft.connect(*ends, whole(label(arc, "inscription") or "1"), ARC_TYPES[kind])
-    draft.notes.append("untimed transitions were given rate 1")
-    return draft.finish()
+    return nodes
+
+
+def arcs(net: Element) -> Iterator[Arc]:
+    """The arcs of all pages."""
+    references = _references(net)
+    for element in objects(net):
+        if element.tag == "arc":
+            ends = [
+                references.get(end, end) for end in (required(element, "source"), required(element, "target"))
+            ]
+            stated = element.get("type") or label(element, "type") or label(element, "arctype") or "normal"
+            if (arc_type := stated.strip().lower()) not in ARC_TYPES:
+                with about(arc_title(*ends)):
+                    raise unknown("arc type", stated, ARC_TYPES)
+            yield Arc(element, ends[0], ends[1], arc_type)
+
+
+def objects(page: Element) -> Iterator[Element]:
+    """The children of a net, and of its pages at any depth."""
+    waiting = [iter(page)]
+    while waiting:
+        if (child := next(waiting[-1], None)) is None:
+            waiting.pop()
+        elif child.tag == "page":
+            waiting.append(iter(child))
+        else:
+            yield child
 
 
 def label(element: Element, tag: str) -> str:
-    """The text of a label, or nothing."""
+    """The text of a label, however the tool wraps it, or nothing."""
     if (child := element.find(tag)) is None:
         return ""
-    return (child.findtext("text") or child.findtext("value") or child.get("value") or "").strip()
+    return (
+        child.findtext("text") or child.findtext("value") or child.get("value") or child.text or ""
+    ).strip()
 
 
-def _objects(page: Element) -> Iterator[Element]:
-    for child in page:
-        yield from _objects(child) if child.tag == "page" else [child]
+def _references(net: Element) -> dict[str, str]:
+    """The node at the end of each chain of reference nodes."""
+    links = listed_once(
+        "reference node",
+        ((required(it, "id"), required(it, "ref")) for it in objects(net) if it.tag.startswith("reference")),
+    )
+    ends: dict[str, str] = {}
+    for start in links:
+        chain: dict[str, None] = {}
+        key = start
+        while key in links and key not in ends:
+            if key in chain:
+                raise ModelError(f"the reference node {shorten(key)!r} refers to itself, in a circle")
+            chain[key], key = None, links[key]
+        ends |= dict.fromkeys(chain, ends.get(key, key))
+    return ends
+
+
+def _read_timing(element: Element, node: Node, draft: Draft, timings: Timings) -> None:
+    if priority := label(element, "priority"):
+        node.keys["priority"] = whole(priority)
+    if rate := label(element, "rate"):
+        node.keys["rate"] = number(rate)
+    elif not timings.read(element, node):
+        draft.give_unit_rate(node)
+
+
+def _refill_after_resets(draft: Draft) -> None:
+    """A reset arc empties its place before the output arcs fill it."""
+    for node in draft.section("transitions").values():
+        outputs = node.keys.get("outputs", {})
+        for place in outputs.keys() & node.keys.get("sets", {}).keys():
+            node.keys["sets"][place] = outputs.pop(place)
+
+
+def _own_keys(element: Element) -> dict[str, Any]:
+    """What fastspn wrote beside the standard labels, in JSON."""
+    if (annotation := element.find(f"toolspecific[@tool='{TOOL}']")) is None:
+        return {}
+    check_version(whole(annotation.get("version", "1")))
+    try:
+        keys = json.loads(annotation.text or "{}")
+    except (ValueError, RecursionError):
+        raise ModelError(f"the annotation for {TOOL} is not valid JSON") from None
+    with about(f"the annotation for {TOOL}"):
+        if clash := check_table(keys).keys() & {*ARC_KINDS, "waypoints", "places", "buffers", "transitions"}:
+            raise ModelError(f"cannot hold {min(clash)!r}")
+        check_name("node", keys.get("name", "node"))
+    return keys
+
+
+def _section(node: Node, keys: dict[str, Any]) -> str:
+    return "buffers" if node.section == "places" and "level" in keys else node.section
+
+
+def _with_own_keys(net: Net, keys: dict[str, Any]) -> Net:
+    if not keys:
+        return net
+    extended = Net.from_dict(net.to_dict() | keys)
+    extended.notes = list(dict.fromkeys(extended.notes + net.notes))
+    return extended

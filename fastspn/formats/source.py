@@ -15,6 +15,8 @@ from fastspn.formats.decoding import decode
 from fastspn.formats.markup import parse_xml
 
 MAX_BYTES = 128 * 2**20
+DIALECTS = ("prom", "pm4py")
+NAMES = ("id", "name")
 GZIP_MAGIC = b"\x1f\x8b"
 
 
@@ -29,6 +31,9 @@ class Source:
     encoding: str | None = None
     names: str | None = None
     given: frozenset[str] = frozenset()  # the constants to which the caller gives values
+    lenient: bool = False  # whether a template may go without one
+    companion: bytes | None = None  # the .def of a .net, if it is not to be read from beside `path`
+    on_disk: bool = False  # whether `path` is more than a name
     notes: list[str] = field(default_factory=list)
 
     @cached_property
@@ -41,6 +46,15 @@ class Source:
     @cached_property
     def root(self) -> Element:
         return parse_xml(self.text)
+
+    def companion_text(self, suffix: str) -> str | None:
+        """The text of the file that has this one's name and another suffix."""
+        content = self.companion
+        if content is None and self.path and self.on_disk:
+            base = self.path.with_name(self.path.name.removesuffix(".gz") or "net")
+            siblings = (base.with_suffix(ending) for ending in (suffix, suffix.upper(), suffix + ".gz"))
+            content = next((read_bytes(path) for path in siblings if os.path.isfile(path)), None)
+        return None if content is None else decode(unpack(content), self.encoding)[0]
 
     @property
     def stem(self) -> str:

@@ -6,7 +6,6 @@ from collections.abc import Mapping, MutableMapping
 from typing import Any
 
 from fastspn.errors import ModelError, about, shorten
-from fastspn.formats.draft import choose_net
 from fastspn.formats.numerals import as_number, number
 from fastspn.formats.source import Source
 from fastspn.net.elements import ARC_KINDS, KINDS
@@ -31,9 +30,7 @@ _NUMERIC_KEYS = frozenset({*KINDS, *ARC_KINDS, "tokens", "capacity", "level", "p
 def read(source: Source) -> Net:
     document = _parse(source.text)
     check_version(document.pop("format", VERSION))
-    net = Net.from_dict({"name": source.stem} | _with_decimal_points(document))
-    choose_net([net.name], source.net)
-    return net
+    return Net.from_dict({"name": source.stem} | _with_decimal_points(document))
 
 
 def write(net: Net, over: str | None = None) -> str:

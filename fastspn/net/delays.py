@@ -29,6 +29,13 @@ FAMILIES = {
     "triangular": Family(
         ("a", "mode", "b"), "0 <= a <= mode <= b, a < b", lambda a, m, b: 0 <= a <= m <= b > a
     ),
+    # A density proportional to x**power * exp(-rate * x) between a and b.
+    "expolynomial": Family(
+        ("power", "rate", "a", "b"),
+        "a whole power >= 0 and 0 <= a < b",
+        lambda power, rate, a, b: power >= 0 and power.is_integer() and 0 <= a < b,
+    ),
+    "gamma": Family(("shape", "rate"), "both > 0", lambda shape, rate: min(shape, rate) > 0),
     "weibull": Family(("shape", "scale"), "both > 0", lambda shape, scale: min(shape, scale) > 0),
     "lognormal": Family(("mu", "sigma"), "sigma > 0", lambda mu, sigma: sigma > 0),
     "pareto": Family(("scale", "shape"), "both > 0", lambda scale, shape: min(scale, shape) > 0),
