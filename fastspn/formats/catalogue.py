@@ -1,12 +1,16 @@
 """The model formats, and how to tell them apart by content."""
 
+import contextlib
 import importlib
+import os
 import re
+import zlib
+from pathlib import Path
 from types import ModuleType
 from xml.etree.ElementTree import Element
 
 from fastspn.errors import ModelError
-from fastspn.formats.source import Source
+from fastspn.formats.source import ARCHIVE_MAGIC, GZIP_MAGIC, Source, read_bytes
 
 # A reader is the module of the same name: `read(source)`, and `nets(source)` if a file may hold several.
 TITLES = {
@@ -19,11 +23,28 @@ TITLES = {
     "oris": "ORIS",
     "andl": "ANDL",
 }
+_DATA = {
+    "archive": re.escape(ARCHIVE_MAGIC),
+    "mtx": b"%%MatrixMarket",
+    "npz": b"PK\x03\x04",
+    "tra": rb"(?:ctmc|\d+ \d+)\r?\n\d+ \d+ \S+\r?\n",
+}
 _TOML = re.compile(
     r"""(?:\s++|#.*+)*+(?:\[[^\n]*\][^\S\n]*+(?:#|$)|(?:[-\w. \t\u0300-\u036f]++|"[^"\n]*+"|'[^'\n]*+')++\s*+=)""",
     re.MULTILINE,
 )
 _ANDL = re.compile(r"(?:\s++|//.*+|(?>/\*(?s:.*?)\*/))*+\w*pn\s*+(?:\[[^\]]*+\]\s*+)?\{", re.IGNORECASE)
+
+
+def detect_data(path: Path) -> str | None:
+    """The kind of a file that holds numbers rather than a model, and so may be of any size."""
+    if not os.path.isfile(path):  # a pipe can be read only once
+        return None
+    head = read_bytes(path, 1000)
+    if head.startswith(GZIP_MAGIC):
+        with contextlib.suppress(zlib.error):
+            return "mtx" if zlib.decompressobj(31).decompress(head, 100).startswith(b"%%Matrix") else None
+    return next((kind for kind, start in _DATA.items() if re.match(start, head)), None)
 
 
 def detect(source: Source) -> str:

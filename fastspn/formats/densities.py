@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from fastspn.errors import ModelError, UnsupportedError
 from fastspn.formats.infix import Function
-from fastspn.formats.trees import apply, bounded, negated, product, quotient, total
+from fastspn.formats.trees import apply, negated, product, quotient, total, worked_out
 from fastspn.formats.vocabulary import Vocabulary
 from fastspn.net.delays import FAMILIES
-from fastspn.net.expression import ONE, ZERO, Expression, Number, Operation, Reference, fold, names_in, walk
+from fastspn.net.expression import ONE, ZERO, Expression, Number, Operation, Reference, names_in, walk
 
 _X = Reference("variable", "x")
 _MAX_TERMS = 200
@@ -102,8 +102,8 @@ def _times(left: list[_Term], right: list[_Term]) -> list[_Term]:
         if (one.shape and other.shape) or one.power + other.power > _MAX_POWER:
             raise UnsupportedError("a density cannot multiply two distributions or windows, or exceed x^100")
         factor, rate = (
-            _simplified(product(one.factor, other.factor)),
-            _simplified(total(one.rate, other.rate)),
+            worked_out(product(one.factor, other.factor)),
+            worked_out(total(one.rate, other.rate)),
         )
         return _Term(factor, one.power + other.power, rate, one.shape or other.shape)
 
@@ -136,11 +136,12 @@ def _component(term: _Term) -> tuple[Expression, Expression]:
     numbers = [_known(part) for part in (rate, low, high)]
     if None in numbers:
         raise UnsupportedError("the rate and bounds of an expolynomial piece must be plain numbers")
-    mass = Number(_integral(power, *(value or 0.0 for value in numbers)))
+    mass = Number(piece_integral(power, *(value or 0.0 for value in numbers)))
     return product(factor, mass), apply("expolynomial", Number(float(power)), rate, low, high)
 
 
-def _integral(power: int, rate: float, low: float, high: float) -> float:
+def piece_integral(power: int, rate: float, low: float, high: float) -> float:
+    """The integral of x**power * exp(-rate * x) from low to high."""
     from scipy.special import gammainc, gammaincc, hyp1f1
 
     if not 0 <= low < high:
@@ -168,10 +169,5 @@ def _is_scalar(tree: Expression) -> bool:
 
 def _known(tree: Expression) -> float | None:
     """The value of a tree that holds no names."""
-    folded = _simplified(tree)
+    folded = worked_out(tree)
     return folded.value if isinstance(folded, Number) else None
-
-
-def _simplified(tree: Expression) -> Expression:
-    """The tree worked out, if it holds no names."""
-    return tree if names_in(bounded(tree), "constant") else fold(tree, {})

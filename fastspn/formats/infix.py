@@ -10,7 +10,7 @@ from typing import Protocol
 
 from fastspn.errors import ModelError, UnsupportedError, shorten
 from fastspn.formats.numerals import number
-from fastspn.formats.trees import MAX_NODES, apply, bounded, negated, product, total
+from fastspn.formats.trees import COMPARISONS, MAX_NODES, apply, bounded, negated, product, total
 from fastspn.net.expression import ZERO, Expression, Number, Operation, Reference
 
 MAX_NESTING = 60
@@ -26,8 +26,7 @@ _BRACKETED_PLACE = re.compile(r"\s*+\(([^(),]++)(?:,[^()]*+)?\)")
 _EXTERNAL = ("Call", "FromList", "FromTable", "FromTimeTable", "FBA", "FN")
 _SYNONYMS = {"||": "or", "|": "or", "&&": "and", "&": "and", "=": "==", "<>": "!=", "/=": "!=", "~": "!"}
 _SYNONYMS |= {"OR": "or", "AND": "and", "NOT": "!", "not": "!", "ELSE": "ever"}
-_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-_STRENGTH = {"?": 1, "->": 2, "<->": 2, "or": 3, "and": 4, **dict.fromkeys(_COMPARISONS, 6)}
+_STRENGTH = {"?": 1, "->": 2, "<->": 2, "or": 3, "and": 4, **dict.fromkeys(COMPARISONS, 6)}
 _STRENGTH |= {"+": 7, "-": 7, "*": 8, "/": 8, "%": 8, "^": 10}
 _NOT, _MINUS = 5, 9
 _BRACKETS = {"(": ")", "[": "]"}
@@ -286,7 +285,7 @@ def _gated(factors: list[Expression]) -> Expression:
     """A product. A comparison among its factors becomes a condition, which spares the rest a 0/0."""
 
     def is_gate(factor: Expression) -> bool:
-        return isinstance(factor, Operation) and factor.name in _COMPARISONS
+        return isinstance(factor, Operation) and factor.name in COMPARISONS
 
     gates, rest = list(filter(is_gate, factors)), [factor for factor in factors if not is_gate(factor)]
     if not gates or not rest:

@@ -17,6 +17,7 @@ from fastspn.formats.markup import parse_xml
 MAX_BYTES = 128 * 2**20
 DIALECTS = ("prom", "pm4py")
 NAMES = ("id", "name")
+ARCHIVE_MAGIC = b"\x89FASTSPN"
 GZIP_MAGIC = b"\x1f\x8b"
 
 

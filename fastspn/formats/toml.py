@@ -1,8 +1,7 @@
-"""fastspn's own model files."""
+"""Reading fastspn's own model files."""
 
 import re
 import tomllib
-from collections.abc import Mapping, MutableMapping
 from typing import Any
 
 from fastspn.errors import ModelError, about, shorten
@@ -33,25 +32,6 @@ def read(source: Source) -> Net:
     return Net.from_dict({"name": source.stem} | _with_decimal_points(document))
 
 
-def write(net: Net, over: str | None = None) -> str:
-    """The text of a net. What has not changed since the earlier text `over` keeps its comments and looks."""
-    import tomlkit
-
-    wanted = {"format": VERSION} | net.to_dict()
-    if over:
-        try:
-            document = tomlkit.parse(_mended(over))
-            _update(document, wanted, _canonical(_parse(over)))
-            text = tomlkit.dumps(document)
-            # Editing in place cannot express every change, such as a new order.
-            again = read(Source(text.encode()))
-            if again == net and _order(again) == _order(net):
-                return text
-        except (tomlkit.exceptions.TOMLKitError, ModelError):
-            pass
-    return _fresh_text(wanted)
-
-
 def check_version(version: object) -> None:
     """Refuse a model that a later release wrote."""
     if type(version) is not int or version < 1:
@@ -69,7 +49,7 @@ def _parse(text: str) -> dict[str, Any]:
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError:
-            return tomllib.loads(_mended(text))
+            return tomllib.loads(mended(text))
     except ModelError:
         raise
     except RecursionError:
@@ -86,7 +66,9 @@ def _quoted_line(text: str, error: ValueError) -> str:
     return f": {shorten(line)!r}{hint}"
 
 
-def _mended(text: str) -> str:
+def mended(text: str) -> str:
+    """The text with the slips put right that can mean only one thing."""
+
     def mend(match: re.Match[str]) -> str:
         if (numeral := match["number"]) and re.search(r",|^[-+]?(0\d|\.)|\.(?!\d)", numeral):
             try:
@@ -109,79 +91,3 @@ def _with_decimal_points(value: Any, path: tuple[str, ...] = ()) -> Any:
         with about(shorten(".".join(path))):
             return value if (read := as_number(value)) is None else read
     return value
-
-
-def _fresh_text(document: Mapping[str, Any]) -> str:
-    blocks = [_assignments({key: value for key, value in document.items() if not isinstance(value, dict)})]
-    for section, table in document.items():
-        if section == "transitions":
-            blocks += [f"[transitions.{_key(name)}]\n{_assignments(keys)}" for name, keys in table.items()]
-        elif isinstance(table, dict):
-            blocks.append(f"[{section}]\n{_assignments(table)}")
-    return "\n".join(blocks)
-
-
-def _assignments(table: Mapping[str, Any]) -> str:
-    return "".join(f"{_key(key)} = {_inline(value)}\n" for key, value in table.items())
-
-
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[-\w]+", key, re.ASCII) else _inline(key)
-
-
-def _inline(value: Any) -> str:
-    """A value on one line. tomlkit would do this too, but takes seconds over a net of some size."""
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_inline, value)) + "]"
-    if isinstance(value, str):
-        escaped = value.replace("\\", "\\\\").replace('"', '\\"')
-        return '"' + re.sub(r"[\0-\x1f\x7f]", lambda control: f"\\u{ord(control[0]):04x}", escaped) + '"'
-    return repr(value)
-
-
-def _canonical(document: dict[str, Any]) -> dict[str, Any]:
-    """A document as `write` would spell it, to tell real changes from other spellings."""
-    version = document.pop("format", VERSION)
-    return {"format": version} | Net.from_dict(_with_decimal_points(document)).to_dict()
-
-
-def _update(table: MutableMapping[str, Any], wanted: Mapping[str, Any], before: Mapping[str, Any]) -> None:
-    """Make the changes between two canonical tables in the table as it was typed."""
-    import tomlkit
-
-    for key in before.keys() - wanted.keys():
-        table.pop(key, None)
-    for key, value in wanted.items():
-        if key in before and value == before[key]:
-            continue
-        if isinstance(value, dict) and isinstance(before.get(key), dict) and _is_block(table.get(key)):
-            _update(table[key], value, before[key])
-        elif isinstance(value, dict) and key not in table and _holds_blocks(table):
-            table[key] = tomlkit.table(is_super_table=key == "transitions" and table_is_root(table))
-            _update(table[key], value, {})
-        else:
-            table[key] = tomlkit.value(_inline(value))
-
-
-def table_is_root(table: object) -> bool:
-    import tomlkit
-
-    return isinstance(table, tomlkit.TOMLDocument)
-
-
-def _is_block(item: object) -> bool:
-    from tomlkit.items import InlineTable
-
-    return isinstance(item, dict) and not isinstance(item, InlineTable)
-
-
-def _holds_blocks(table: Any) -> bool:
-    from tomlkit.items import Table
-
-    return not isinstance(table, Table) or table.is_super_table()
-
-
-def _order(net: Net) -> list[str]:
-    return [*net.places, *net.buffers, *net.transitions]

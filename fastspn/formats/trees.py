@@ -3,9 +3,10 @@
 import itertools
 
 from fastspn.errors import ModelError
-from fastspn.net.expression import ONE, ZERO, Expression, Number, Operation, walk
+from fastspn.net.expression import ONE, ZERO, Expression, Number, Operation, Reference, fold, walk
 
 MAX_NODES = 20_000
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
 def apply(name: str, *operands: Expression) -> Expression:
@@ -50,6 +51,16 @@ def negated(operand: Expression) -> Expression:
     if isinstance(operand, Operation) and operand.name == "neg":
         return operand.operands[0]
     return Operation("neg", (operand,))
+
+
+def is_negative(term: Expression) -> bool:
+    """Whether a term starts with a minus sign."""
+    return term.value < 0 if isinstance(term, Number) else isinstance(term, Operation) and term.name == "neg"
+
+
+def worked_out(tree: Expression) -> Expression:
+    """The value of a tree that holds no names, and any other tree as it is."""
+    return tree if any(isinstance(node, Reference) for node in walk(bounded(tree))) else fold(tree, {})
 
 
 def bounded(tree: Expression) -> Expression:
