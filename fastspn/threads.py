@@ -5,6 +5,7 @@ comes without an extra install either aborts under concurrent callers or hangs a
 """
 
 import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -67,3 +68,57 @@ def share(start: int, stop: int, part: int, parts: int) -> tuple[int, int]:
     """The bounds of one of `parts` equal pieces of a range."""
     size = stop - start
     return start + size * part // parts, start + size * (part + 1) // parts
+
+
+class Turns:
+    """Lets threads work on numbered jobs at the same time, and finish them strictly in order.
+
+    The error of a job, too, waits for its turn, so the same one surfaces however the threads are timed.
+    """
+
+    class _Cancelled(Exception):
+        pass
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._next = 0
+        self._cancelled = False
+
+    def run(self, work: Callable[[int], object], parts: int) -> None:
+        """As `in_parallel`. When one part fails or is interrupted, the others stop at their next check."""
+
+        def guarded(part: int) -> None:
+            try:
+                work(part)
+            except self._Cancelled:
+                pass
+            except BaseException:
+                with self._changed:
+                    self._cancelled = True
+                    self._changed.notify_all()
+                raise
+
+        in_parallel(guarded, parts)
+
+    @contextmanager
+    def ticket(self, job: int) -> Iterator[None]:
+        """Around a job, which calls `wait` before the part that must run in order."""
+        try:
+            yield
+        except Exception:
+            self.wait(job)
+            raise
+        with self._changed:
+            self._next += 1
+            self._changed.notify_all()
+
+    def wait(self, job: int) -> None:
+        """Return when all earlier jobs have ended."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._next == job or self._cancelled)
+        self.check()
+
+    def check(self) -> None:
+        """Give up if another part has failed."""
+        if self._cancelled:
+            raise self._Cancelled

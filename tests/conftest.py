@@ -1,6 +1,7 @@
 import json
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -23,3 +24,41 @@ def data():
 def examples(data):
     """The papers' worked examples, by name."""
     return json.loads((data / "reference" / "paper-examples.json").read_text())["examples"]
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command line in this process, and gives its exit status and output."""
+    from fastspn.cli import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        return Run(ending.value.code, *capsys.readouterr())
+
+    return run
+
+
+class Run(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests on large models")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: needs minutes or gigabytes, and runs only with --slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]

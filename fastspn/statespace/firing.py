@@ -30,7 +30,7 @@ class Fault(IntEnum):
 
 
 FAULT = np.dtype([("kind", np.int64), ("transition", np.int64), ("lane", np.int64)])
-ENABLED = np.dtype([("transition", np.uint32), ("lanes", np.uint64)], align=True)
+ENABLED = np.dtype([("transition", np.uint32), ("lanes", np.uint64), ("weightless", np.uint64)], align=True)
 
 
 class Batch(NamedTuple):
@@ -121,6 +121,8 @@ def enable(rules: Rules, group: int, batch: Batch, size: int, lanes: Lanes, firs
     Returns the end of the list and the lanes that enable any. Immediates pre-empt timed transitions, so ask
     for those only in the lanes that the immediates leave.
     """
+    if rules.groups[group, 0].empty or not lanes:
+        return first, NO_LANES
     _find_candidates(rules, batch, size)
     last, busy = first, NO_LANES
     for word in range(len(batch.candidates)):

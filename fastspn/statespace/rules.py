@@ -31,7 +31,9 @@ RULE = np.dtype(
 TERM = np.dtype([(name, np.uint64) for name in ("word", "guards", "least", "most", "change")])
 ASSIGNMENT = np.dtype([*FIELD.descr, ("program", np.uint32)], align=True)
 # `unwatched` transitions take no constant tokens, so they are candidates in every marking.
-GROUP = np.dtype([("members", np.uint64), ("unwatched", np.uint64), ("ranked", np.bool_)], align=True)
+GROUP = np.dtype(
+    [("members", np.uint64), ("unwatched", np.uint64), ("empty", np.bool_), ("ranked", np.bool_)], align=True
+)
 
 
 class Rules(NamedTuple):
@@ -202,6 +204,7 @@ def _groups(model: Model, watched: list[int | None]) -> np.ndarray:
         members = [t for t, transition in enumerate(model.transitions) if transition.kind in kinds]
         groups[group]["members"] = _bit_set(members, words)
         groups[group]["unwatched"] = _bit_set([t for t in members if watched[t] is None], words)
+        groups[group]["empty"] = not members
         groups[group]["ranked"] = len({model.transitions[t].priority for t in members}) > 1
     return groups
 

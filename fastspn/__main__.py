@@ -1,0 +1,3 @@
+from fastspn.cli import main
+
+main()

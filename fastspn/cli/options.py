@@ -1,0 +1,98 @@
+"""The argument and flags that the verbs share."""
+
+import functools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+import fastspn
+from fastspn.errors import ModelError, about, shorten
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+_READING = {
+    "net": click.option("--net", metavar="PAGE", help="The net to take from a file that has several."),
+    "dialect": click.option(
+        "--dialect", metavar="prom|pm4py", help="The tool that wrote a stochastic PNML file."
+    ),
+    "encoding": click.option("--encoding", metavar="NAME", help="The file's code page, if it is not found."),
+    "names": click.option(
+        "--names", metavar="id|name", help="What to call the nodes of a PNML or PIPE file."
+    ),
+}
+_define = click.option(
+    "-D", "--define", "definitions", multiple=True, metavar="NAME=VALUE", help="Give a constant a value."
+)
+threads_option = click.option(
+    "--threads", type=click.IntRange(min=1), metavar="N", help="Default: all cores."
+)
+_max_states = click.option("--max-states", type=float, metavar="N", help="Stop past this many markings.")
+_max_memory = click.option("--max-memory", metavar="SIZE", help="Such as 8G. Default: most of what is free.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+measure_option = click.option(
+    "--measure", "measures", multiple=True, metavar="NAME=EXPR", help="Add a measure, or replace one."
+)
+csv_option = click.option("--csv", metavar="FILE", help="Also save the result as CSV.")
+plot_option = click.option("--plot", metavar="FILE", help="Also save a picture, such as out.png or out.svg.")
+
+
+@dataclass(frozen=True)
+class Job:
+    """What the shared flags ask for."""
+
+    path: str
+    reading: dict[str, Any]  # keywords of `load`
+    limits: dict[str, Any]  # keywords of `explore`, and of the verbs that call it
+    as_json: bool
+
+    def load(self, measures: Iterable[str] = ()) -> Any:
+        """What the file holds, with the measures of `--measure` added."""
+        loaded = fastspn.load(self.path, **self.reading)
+        for name, expression in assignments("--measure", measures).items():
+            if not isinstance(loaded, fastspn.Net):
+                raise ModelError("--measure needs a file that holds a net")
+            loaded.measures.pop(name, None)
+            loaded.measure(name, expression)
+        return loaded
+
+
+def model_job(*, limits: bool = True) -> Decorator:
+    """Give a command FILE and the shared flags, as a `Job` in its first argument. Errors get the file's name."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(command)
+        def run(file: str, definitions: tuple[str, ...], as_json: bool, **flags: Any) -> Any:
+            constants = {name: _number(text) for name, text in assignments("-D", definitions).items()}
+            reading = {"constants": constants or None, **{name: flags.pop(name) for name in _READING}}
+            chosen = {name: flags.pop(name) for name in ("threads", "max_states", "max_memory") if limits}
+            with about(file):
+                return command(Job(file, reading, chosen, as_json), **flags)
+
+        limiting = (threads_option, _max_states, _max_memory) if limits else ()
+        for option in reversed((click.argument("file"), _define, *_READING.values(), *limiting, json_option)):
+            run = option(run)  # type: ignore[assignment]
+        return run
+
+    return decorate
+
+
+def assignments(flag: str, texts: Iterable[str]) -> dict[str, str]:
+    """The values of a repeated NAME=VALUE flag, by name."""
+    values = {}
+    for text in texts:
+        name, _, value = text.partition("=")
+        if not name.strip() or not value.strip() or value.startswith("=") or name[-1] in "<>!":
+            raise ModelError(f"{flag} takes NAME=VALUE, not {shorten(text)!r}")
+        values[name.strip()] = value.strip()
+    return values
+
+
+def _number(text: str) -> float | str:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            pass
+    return text

@@ -1,0 +1,47 @@
+"""Counting a net's markings without keeping its edges."""
+
+from dataclasses import dataclass
+
+from fastspn.net.net import Net
+from fastspn.progress import ProgressOption, reporting
+from fastspn.statespace.budget import Budget
+from fastspn.statespace.edges import Keep
+from fastspn.statespace.markings import Markings
+from fastspn.statespace.search import Search
+from fastspn.statespace.space import StateSpace, discrete_model
+from fastspn.threads import using_threads
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The size of a reachability graph. `states` are `tangible` plus `vanishing` markings.
+
+    `edges` are the pairs of a marking and a transition that can fire in it. A marking with none is dead.
+    """
+
+    states: int
+    tangible: int
+    vanishing: int
+    edges: int
+    dead_markings: int
+    max_tokens_in_place: int
+    max_tokens_per_marking: int
+
+
+def count(
+    net: Net | StateSpace,
+    *,
+    max_states: int | None = None,
+    max_memory: float | str | None = None,
+    threads: int | None = None,
+    progress: ProgressOption = None,
+) -> Counts:
+    """Count the reachable markings and firings of a net. The options are those of `explore`."""
+    with using_threads(threads), reporting(progress):
+        search = Search(discrete_model(net), Keep.NOTHING, Budget(max_states, max_memory))
+        search.run()
+        in_places, in_marking = Markings(search.layout, search.markings).token_maxima()
+    states, vanishing, edges, dead = search.tally[["rows", "vanishing", "arcs", "dead"]].tolist()
+    return Counts(
+        states, states - vanishing, vanishing, edges, dead, int(in_places.max(initial=0)), in_marking
+    )

@@ -1,0 +1,144 @@
+"""An exact hash table that numbers markings in the order of their arrival.
+
+A slot is 32 bits: the number of a marking plus one, and in the bits that such a number does not need, part of
+its hash. So a probe seldom reads a marking other than the one it seeks. At most half the slots are used.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastspn.intrinsics import prefetch, trailing_zeros
+from fastspn.jit import Indices, Ints, Words, inline, kernel, subroutine
+
+MAX_MARKINGS = 2_000_000_000  # Slots have 32 bits, and there are twice as many.
+_BLOCK = 1024
+_AHEAD = 24
+_MIX, _FINISH = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
+_ONE, _HALF_WORD = np.uint64(1), np.uint64(32)
+_SLICE_WORDS = 1 << 22
+
+
+class Table(NamedTuple):
+    markings: Words  # a row each, of which the first `size[0]` are in use
+    slots: Indices
+    size: Ints
+    hashes: Words  # scratch
+
+
+def new_table(width: int, capacity: int = 1024) -> Table:
+    """An empty table with room for `capacity` markings, a power of two."""
+    slots, hashes = np.zeros(2 * capacity, np.uint32), np.zeros(_BLOCK + _AHEAD, np.uint64)
+    return Table(np.empty((capacity, width), np.uint64), slots, np.zeros(1, np.int64), hashes)
+
+
+def with_slots(table: Table, slots: int) -> Table:
+    """The same markings, hashed afresh into so many slots."""
+    table = table._replace(slots=np.zeros(slots, np.uint32))
+    step = _SLICE_WORDS // table.markings.shape[1] + 1
+    for start in range(0, table.size[0], step):
+        _reinsert(table, start, min(start + step, int(table.size[0])))
+    return table
+
+
+@inline
+def room_in(table: Table) -> int:
+    """How many more markings fit."""
+    return min(len(table.markings), len(table.slots) // 2) - table.size[0]
+
+
+@inline
+def hash_of(markings: Words, row: int, width: int) -> np.uint64:
+    mixed = np.uint64(0)
+    for word in range(width):
+        mixed = (mixed ^ markings[row, word]) * _MIX
+        mixed ^= mixed >> _HALF_WORD
+    return mixed * _FINISH
+
+
+@subroutine
+def intern(table: Table, markings: Words, numbers: Indices) -> None:
+    """Give each of `markings` its number, adding those that are new. There must be room for all of them."""
+    width = markings.shape[1]
+    for start in range(0, len(markings), _BLOCK):
+        block, found = markings[start : start + _BLOCK], numbers[start:]
+        # With the width known, the compiler unrolls the loops over words.
+        if width == 1:
+            _intern_block(table, block, found, np.int64(1))
+        elif width == 2:
+            _intern_block(table, block, found, np.int64(2))
+        else:
+            _intern_block(table, block, found, width)
+
+
+@inline
+def clear(table: Table) -> None:
+    """Empty a table, in time proportional to its content."""
+    if 16 * table.size[0] > len(table.slots):
+        for index in range(len(table.slots)):
+            table.slots[index] = 0
+    else:
+        shift, last = _geometry(table)
+        for row in range(table.size[0]):
+            slot = hash_of(table.markings, row, table.markings.shape[1]) >> shift
+            while table.slots[slot]:
+                table.slots[slot] = 0
+                slot = (slot + _ONE) & last
+    table.size[0] = 0
+
+
+@inline
+def _geometry(table: Table) -> tuple[np.uint64, np.uint64]:
+    """The shift that turns a hash into a slot, and the last slot, which also masks the number in a slot."""
+    slots = np.uint64(len(table.slots))
+    return np.uint64(64 - trailing_zeros(slots)), slots - _ONE
+
+
+@inline
+def _tag(hashed: np.uint64, last: np.uint64) -> np.uint64:
+    return np.uint64(np.uint32(hashed)) & ~last
+
+
+@inline
+def _intern_block(table: Table, markings: Words, numbers: Indices, width: int) -> None:
+    known, slots, hashes, size = table.markings, table.slots, table.hashes, np.uint64(table.size[0])
+    shift, last = _geometry(table)
+    for row in range(len(markings)):
+        hashes[row] = hash_of(markings, row, width)
+    for row in range(min(_AHEAD, len(markings))):
+        prefetch(slots, hashes[row] >> shift)
+    for row in range(len(markings)):
+        prefetch(slots, hashes[row + _AHEAD] >> shift)
+        slot, tag = hashes[row] >> shift, _tag(hashes[row], last)
+        while slots[slot]:
+            number = (slots[slot] ^ tag) - _ONE
+            if number < last:
+                difference = np.uint64(0)
+                for word in range(width):
+                    difference |= known[number, word] ^ markings[row, word]
+                if not difference:
+                    break
+            slot = (slot + _ONE) & last
+        else:
+            number = size
+            size += _ONE
+            slots[slot] = tag | size
+            for word in range(width):
+                known[number, word] = markings[row, word]
+        numbers[row] = number
+    table.size[0] = size
+
+
+@kernel
+def _reinsert(table: Table, start: int, stop: int) -> None:
+    shift, last = _geometry(table)
+    for first in range(start, stop, _BLOCK):
+        block = table.markings[first : min(stop, first + _BLOCK)]
+        for row in range(len(block)):
+            table.hashes[row] = hash_of(block, row, block.shape[1])
+        for row in range(len(block)):
+            prefetch(table.slots, table.hashes[row + _AHEAD] >> shift)
+            slot = table.hashes[row] >> shift
+            while table.slots[slot]:
+                slot = (slot + _ONE) & last
+            table.slots[slot] = _tag(table.hashes[row], last) | np.uint64(first + row + 1)
