@@ -64,7 +64,7 @@ def _marked_encoding(content: bytes) -> str | None:
     # UTF-16 without a mark shows in the zero half of each ASCII character.
     head = content[:400]
     for half, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if 8 * half.count(0) > len(half) and 10 * half.count(0) > 9 * head.count(0):
+        if len(content) % 2 == 0 and 8 * half.count(0) > len(half) and 10 * half.count(0) > 9 * head.count(0):
             return encoding
     return None
 

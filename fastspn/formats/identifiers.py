@@ -19,8 +19,9 @@ PRISM_WORDS = (
 class Identifiers:
     """Hands out identifiers that differ from each other and from some reserved words."""
 
-    def __init__(self, reserved: Iterable[str] = ()) -> None:
-        self._taken = set(reserved)
+    def __init__(self, reserved: Iterable[str] = (), *, ignore_case: bool = False) -> None:
+        self._reserved, self._taken = frozenset(reserved), set[str]()
+        self._folded = str.lower if ignore_case else str  # as some file systems do
         self._clashes = Counter[str]()
         self._changes: list[str] = []
 
@@ -29,10 +30,10 @@ class Identifiers:
         unaccented = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
         stem = re.sub(r"\W+", "_", unaccented)
         identifier = stem = stem if re.match(r"_?[A-Za-z]", stem) else f"n{stem}"
-        while identifier in self._taken:
+        while identifier in self._reserved or self._folded(identifier) in self._taken:
             self._clashes[stem] += 1
             identifier = f"{stem}_{self._clashes[stem]}"
-        self._taken.add(identifier)
+        self._taken.add(self._folded(identifier))
         return identifier
 
     def rename(self, names: Iterable[str]) -> dict[str, str]:

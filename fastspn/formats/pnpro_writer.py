@@ -21,7 +21,10 @@ from fastspn.net.syntax import parse
 _GREATSPN = Language(
     "GreatSPN",
     {
-        "and": "&&", "or": "||", "if": "If[{}, {}, {}]", "**": "Pow[{}, {}]",
+        "and": "&&",
+        "or": "||",
+        "if": "If[{}, {}, {}]",
+        "**": "Pow[{}, {}]",
         **{name: name.title() + "[{}]" for name in ("abs", "floor", "ceil", "exp", "sqrt")},
         **{name: name.title() + "[{}, {}]" for name in ("min", "max")},
     },

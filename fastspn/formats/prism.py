@@ -17,10 +17,21 @@ from fastspn.net.net import Net
 _PRISM = Language(
     "PRISM",
     {
-        "and": "&", "or": "|", "==": "=", "True": "true", "False": "false", "if": "({} ? {} : {})",
-        "min": "min({}, {})", "max": "max({}, {})", "floor": "floor({})", "ceil": "ceil({})",
-        "**": "pow({}, {})", "sqrt": "pow({}, 0.5)", "abs": "max({0}, -{0})",
-        "exp": f"pow({math.e}, {{}})", "log": f"log({{}}, {math.e})",
+        "and": "&",
+        "or": "|",
+        "==": "=",
+        "True": "true",
+        "False": "false",
+        "if": "({} ? {} : {})",
+        "min": "min({}, {})",
+        "max": "max({}, {})",
+        "floor": "floor({})",
+        "ceil": "ceil({})",
+        "**": "pow({}, {})",
+        "sqrt": "pow({}, 0.5)",
+        "abs": "max({0}, -{0})",
+        "exp": f"pow({math.e}, {{}})",
+        "log": f"log({{}}, {math.e})",
     },
 )
 

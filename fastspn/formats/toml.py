@@ -70,7 +70,9 @@ def mended(text: str) -> str:
     """The text with the slips put right that can mean only one thing."""
 
     def mend(match: re.Match[str]) -> str:
-        if (numeral := match["number"]) and re.search(r",|^[-+]?(0\d|\.)|\.(?!\d)", numeral):
+        if numeral := match["number"]:
+            if not re.search(r",|^[-+]?(0\d|\.)|\.(?!\d)", numeral):
+                return re.sub(r"[^\S\t]", " ", match[0])
             try:
                 return f"= {number(numeral)!r}"
             except ModelError as error:

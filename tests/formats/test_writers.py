@@ -82,7 +82,8 @@ def test_any_net_can_be_saved_over_any_other(old, new):
 @given(valid_nets(max_markings=60))
 def test_pnpro_keeps_the_chain(case):
     net, twin = case
-    again = Twin(reread(net_text(net, "pnpro")).to_dict())
+    # The twin evaluates expressions as Python, where one of the places' names is a keyword.
+    again = Twin(reread(net_text(net, "pnpro").replace("try", "go")).to_dict())
     assert again.counts() == twin.counts()
     assert again.rates() == twin.rates()
 
@@ -197,8 +198,8 @@ def test_saving_over_a_text_keeps_its_comments_and_spellings():
 
 def storm_long_run(path, reward):
     stormpy = pytest.importorskip("stormpy")
-    program = stormpy.parse_prism_program(str(path), prism_compat=True)
-    formulas = stormpy.parse_properties_for_prism_program(f'R{{"{reward}"}}max=? [LRA]', program)
+    program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
+    formulas = stormpy.parse_properties(f'R{{"{reward}"}}max=? [LRA]', program)
     model = stormpy.build_model(program, formulas)
     return stormpy.model_checking(model, formulas[0]).at(model.initial_states[0])
 
@@ -217,10 +218,5 @@ def test_storm_solves_the_prism_model_of_a_gspn(tmp_path_factory, case):
     net, twin = case
     net.measure("load", "p0 + 2 * (p1 > 0) + throughput(t0)")
     spn.save(net, path := tmp_path_factory.mktemp("prism") / "net.prism")
-    first, second = twin.places.index("p0"), twin.places.index("p1")
-    pairs = zip(twin.tangible, twin.steady_state(), strict=True)
-    expected = (
-        sum(p * (marking[first] + 2 * (marking[second] > 0)) for marking, p in pairs)
-        + twin.throughputs()["t0"]
-    )
+    expected = twin.mean(net.measures["load"])
     assert storm_long_run(path, "load") == pytest.approx(float(expected), rel=1e-4, abs=1e-5)

@@ -1,0 +1,62 @@
+"""Pictures of a net and of its reachability graph."""
+
+from fastspn.errors import LimitError, ModelError, shorten, unknown
+from fastspn.files import PathLike, write_text
+from fastspn.formats.dot import dot_text
+from fastspn.formats.figure import Figure, graph_figure, net_figure
+from fastspn.formats.source import check_path
+from fastspn.formats.svg import svg_text
+from fastspn.net.net import Net
+
+_RENDERERS = {"svg": svg_text, "dot": dot_text}
+_SUFFIXES = {".svg": "svg", ".dot": "dot", ".gv": "dot"}
+
+
+def draw(
+    net: object,
+    path: PathLike | None = None,
+    *,
+    format: str | None = None,
+    graph: bool = False,
+    max_states: int = 200,
+) -> str:
+    """The picture of a net, as "svg" or "dot" text. It is also written to `path`, whose extension sets the format.
+
+    With `graph`, or for a state space, it shows the reachability graph, if that has at most `max_states` markings.
+    """
+    if format is None:
+        suffix = ".svg" if path is None else check_path(path).suffix.lower()
+        if suffix not in _SUFFIXES:
+            raise ModelError(f"{path}: the extension names no picture format; use {', '.join(_SUFFIXES)}")
+        format = _SUFFIXES[suffix]
+    if not isinstance(format, str) or format not in _RENDERERS:
+        raise unknown("format", format, _RENDERERS)
+    text = _RENDERERS[format](
+        net_figure(net) if isinstance(net, Net) and not graph else _graph(net, max_states)
+    )
+    if path is not None:
+        write_text(check_path(path), text)
+    return text
+
+
+def _graph(net: object, max_states: int) -> Figure:
+    from fastspn.statespace.graph import reachability_graph
+    from fastspn.statespace.space import discrete_model
+
+    model = discrete_model(net)  # type: ignore[arg-type]
+    if not isinstance(max_states, int) or max_states < 1:
+        raise ModelError(f"max_states must be a positive whole number, not {shorten(repr(max_states))}")
+    graph = reachability_graph(model, stop_after=max_states)
+    if len(graph.markings) > max_states:
+        raise LimitError(
+            f"the graph has more than {max_states:,} markings, too many to draw; see --max-states"
+        )
+    texts = [
+        shorten(model.describe(tokens)[1:-1], 48) or "empty" for tokens in graph.markings.tokens().tolist()
+    ]
+    edges = [
+        (source, int(graph.targets[entry]), model.transitions[graph.transitions[entry]].name)
+        for source in range(len(texts))
+        for entry in range(graph.offsets[source], graph.offsets[source + 1])
+    ]
+    return graph_figure(model.name, list(zip(texts, graph.vanishing.tolist(), strict=True)), edges)
