@@ -103,8 +103,6 @@ def _vocabulary(draft: Draft, sections: dict[str, list[Statement]]) -> Vocabular
                 draft.notes.append("constants have the values of the first value set")
     vocabulary.reals = {name for kind, name, _, _ in constants if kind == "double"}
     vocabulary.define(values, integers=values.keys() - vocabulary.reals)
-    functions = dict(vocabulary.functions)
-    vocabulary.functions = functions
     for _, text in sections["functions"]:
         _, name, signature, formula = _declaration(text)
         parameters = [part.split()[-1] for part in (signature or "").split(",") if part.strip()]
@@ -114,7 +112,7 @@ def _vocabulary(draft: Draft, sections: dict[str, list[Statement]]) -> Vocabular
         slots = [Reference("parameter", parameter) for parameter in parameters]
         with about(f"function {shorten(name)!r}"):
             body = vocabulary.extended({}, {slot.name: slot for slot in slots}).tree(formula or "")
-        functions[name.lower()] = (len(slots), partial(_substituted, body, slots))
+        vocabulary.functions[name.lower()] = (len(slots), partial(_substituted, body, slots))
     return vocabulary
 
 

@@ -30,7 +30,7 @@ _NUMERIC = "biuf"
 
 
 def write_archive(path: PathLike, kind: str, content: Any) -> None:
-    """Store nested dictionaries and lists of numbers, texts and arrays. A failure leaves an old file whole."""
+    """Store nested dictionaries and lists of numbers, texts and arrays, atomically."""
     arrays: list[NDArray[Any]] = []
     size = 0
 

@@ -30,7 +30,8 @@ _DATA = {
     "tra": rb"(?:ctmc|\d+ \d+)\r?\n\d+ \d+ \S+\r?\n",
 }
 _TOML = re.compile(
-    r"""(?:\s++|#.*+)*+(?:\[[^\n]*\][^\S\n]*+(?:#|$)|(?:[-\w. \t\u0300-\u036f]++|"[^"\n]*+"|'[^'\n]*+')++\s*+=)""",
+    r"(?:\s++|#.*+)*+(?:\[[^\n]*\][^\S\n]*+(?:#|$)"  # after any comments, a table's heading or a key
+    r"""|(?:[-\w. \t\u0300-\u036f]++|"[^"\n]*+"|'[^'\n]*+')++\s*+=)""",
     re.MULTILINE,
 )
 _ANDL = re.compile(r"(?:\s++|//.*+|(?>/\*(?s:.*?)\*/))*+\w*pn\s*+(?:\[[^\]]*+\]\s*+)?\{", re.IGNORECASE)

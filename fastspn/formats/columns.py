@@ -45,7 +45,7 @@ def _characters(field: Field, size: int) -> Characters:
         texts = np.array([b"%.17g" % value for value in distinct.tolist()], "S")
         return texts.view(np.uint8).reshape(-1, texts.itemsize)[which]
     largest = int(field.max(initial=0))
-    rest = field.astype(np.uint32 if largest < 2**32 else np.uint64)
+    rest: NDArray[Any] = field.astype(np.uint32 if largest < 2**32 else np.uint64)
     digits = np.empty((len(str(largest)), size), np.uint8)
     for place, row in enumerate(digits[::-1]):
         higher = rest // 10

@@ -166,4 +166,4 @@ def _merged(kind: str, first: Value, second: Value) -> Value:
         if len(merged := template.format(first, second)) > 10_000:
             raise ModelError("too many parallel arcs")
         return merged
-    return {"inhibitors": min, "tests": max}.get(kind, sum)((first, second))  # type: ignore[operator]
+    return {"inhibitors": min, "tests": max}.get(kind, sum)((first, second))

@@ -20,9 +20,9 @@ def draw(
     graph: bool = False,
     max_states: int = 200,
 ) -> str:
-    """The picture of a net, as "svg" or "dot" text. It is also written to `path`, whose extension sets the format.
+    """The picture of a net, as "svg" or "dot" text. It also goes to `path`, whose extension is the format.
 
-    With `graph`, or for a state space, it shows the reachability graph, if that has at most `max_states` markings.
+    With `graph`, or for a state space, it shows the reachability graph, of at most `max_states` markings.
     """
     if format is None:
         suffix = ".svg" if path is None else check_path(path).suffix.lower()

@@ -118,8 +118,8 @@ def drn(data: Exported) -> Iterator[bytes]:
     """Storm's own format, which holds labels and rewards too."""
     size, sets = data.chain.num_states, _labels(data)
     yield (
-        f"@type: {'DTMC' if data.discrete else 'CTMC'}\n@parameters\n\n@reward_models\n{' '.join(data.rewards)}\n"
-        f"@nr_states\n{size}\n@nr_choices\n{size}\n@model\n"
+        f"@type: {'DTMC' if data.discrete else 'CTMC'}\n@parameters\n\n"
+        f"@reward_models\n{' '.join(data.rewards)}\n@nr_states\n{size}\n@nr_choices\n{size}\n@model\n"
     ).encode()
     for rows, columns, values in _moves(data):
         first = np.diff(rows, prepend=-1) > 0

@@ -38,7 +38,7 @@ def export(
     threads: int | None = None,
     progress: ProgressOption = None,
 ) -> list[Path]:
-    """Write the generator, with the initial vector, rewards, markings and constants beside it. Give the paths.
+    """Write the generator, with the initial vector, rewards, markings and constants. Give the paths.
 
     The `format` is "mtx" (Matrix Market), "npz" (SciPy), "prism" or "storm" (.tra and .lab) or "drn" (Storm),
     and by default follows from the extension. Each measure of the net, and each of `measures`, gives a reward

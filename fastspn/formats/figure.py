@@ -9,7 +9,7 @@ from fastspn.net.net import Net
 
 
 class Shape(NamedTuple):
-    """A node. Its kind is "place", "buffer", a kind of transition, or "tangible" or "vanishing" for a marking."""
+    """A node: a "place", a "buffer", a kind of transition, or a "tangible" or "vanishing" marking."""
 
     kind: str
     centre: Point
@@ -63,7 +63,7 @@ def net_figure(net: Net) -> Figure:
 
 
 def graph_figure(title: str, markings: list[tuple[str, bool]], edges: list[tuple[int, int, str]]) -> Figure:
-    """A reachability graph, from each marking's text and whether it vanishes. The first is the initial one."""
+    """A reachability graph, from each marking's text and whether it vanishes, the initial one first."""
     labels: dict[tuple[int, int], list[str]] = {}
     for source, target, label in edges:
         labels.setdefault((source, target), []).append(label)

@@ -10,9 +10,10 @@ from fastspn.errors import shorten
 # Words of the PRISM language, with those that Storm adds.
 PRISM_WORDS = (
     "A C E F G I P R S U W X Pmax Pmin Rmax Rmin LRA T bool clock const ctmc ctmdp double dtmc endinit "
-    "endinvariant endmodule endobservables endplayer endrewards endsystem false filter formula func global init "
-    "invariant label ma max mdp min module nondeterministic observable observables of player pomdp popta prob "
-    "probabilistic pta rate rewards smg stochastic system true int floor ceil round pow mod log deadlock"
+    "endinvariant endmodule endobservables endplayer endrewards endsystem false filter formula func "
+    "global init invariant label ma max mdp min module nondeterministic observable observables of player "
+    "pomdp popta prob probabilistic pta rate rewards smg stochastic system true int floor ceil round pow "
+    "mod log deadlock"
 )
 
 

@@ -5,13 +5,14 @@ They differ in spelling and hardly ever in meaning, so it takes the union of the
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, MutableMapping
 from typing import Protocol
 
 from fastspn.errors import ModelError, UnsupportedError, shorten
 from fastspn.formats.numerals import number
 from fastspn.formats.trees import COMPARISONS, MAX_NODES, apply, bounded, negated, product, total
 from fastspn.net.expression import ZERO, Expression, Number, Operation, Reference
+from fastspn.net.syntax import MAX_LENGTH
 
 MAX_NESTING = 60
 
@@ -25,7 +26,7 @@ _BARE_PLACE = re.compile(r"\s*+([\w\u0300-\u036f']++)")
 _BRACKETED_PLACE = re.compile(r"\s*+\(([^(),]++)(?:,[^()]*+)?\)")
 _EXTERNAL = ("Call", "FromList", "FromTable", "FromTimeTable", "FBA", "FN")
 _SYNONYMS = {"||": "or", "|": "or", "&&": "and", "&": "and", "=": "==", "<>": "!=", "/=": "!=", "~": "!"}
-_SYNONYMS |= {"OR": "or", "AND": "and", "NOT": "!", "not": "!", "ELSE": "ever"}
+_SYNONYMS |= {"OR": "or", "o": "or", "AND": "and", "NOT": "!", "not": "!", "ELSE": "ever"}
 _STRENGTH = {"?": 1, "->": 2, "<->": 2, "or": 3, "and": 4, **dict.fromkeys(COMPARISONS, 6)}
 _STRENGTH |= {"+": 7, "-": 7, "*": 8, "/": 8, "%": 8, "^": 10}
 _NOT, _MINUS = 5, 9
@@ -37,7 +38,9 @@ Function = tuple[int, Callable[..., Expression]]
 class Names(Protocol):
     """What the parser asks about a model."""
 
-    functions: Mapping[str, Function]  # by lower-case name: the number of arguments (0 for any), the meaning
+    functions: MutableMapping[
+        str, Function
+    ]  # by lower-case name: the number of arguments (0 for any), the meaning
 
     def meaning(self, name: str) -> Expression | str:
         """What a bare name stands for: a tree, or text to be parsed in its stead."""
@@ -71,6 +74,8 @@ class _Parser:
         self._in_term = False  # whether a slash starts a condition here
 
     def read(self, text: str) -> Expression:
+        if len(text) > MAX_LENGTH:
+            raise ModelError(f"an expression may have {MAX_LENGTH:,} characters at most")
         outer = self._text, self._at, self._in_list, self._in_term
         self._text, self._at, self._in_list, self._in_term = text, 0, False, False
         tree = self._expression()
@@ -120,6 +125,8 @@ class _Parser:
         if token["number"]:
             return self._number(token)
         word = self._take()
+        if token["name"] == "o":  # only between operands does it mean "or"
+            word = "o"
         if word == "(":
             return self._bracketed(")", 1)[0]
         if word == "#":

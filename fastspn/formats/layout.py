@@ -85,7 +85,7 @@ def arranged(net: Net, *, afresh: bool = False) -> Net:
         is_transition, name = node
         changes: dict[str, Any] = {"position": (x, y + below)}
         if is_transition:
-            changes["waypoints"] = waypoints = {}
+            waypoints = changes.setdefault("waypoints", {})
             for kind, place, edge in _arcs(name, net.transitions[name]):
                 if edge in layout.bends:
                     waypoints.setdefault(kind, {})[place] = [(x, y + below) for x, y in layout.bends[edge]]
@@ -100,7 +100,7 @@ def _arcs(name: str, transition: Transition) -> Iterable[tuple[str, str, Edge]]:
             yield kind, place, ends[::-1] if kind in OUTGOING else ends
 
 
-def _token_flow_order(nodes: Sequence[tuple[bool, str]], edges: Sequence[Edge]) -> list[Hashable]:
+def _token_flow_order(nodes: Sequence[tuple[bool, str]], edges: Sequence[Edge]) -> list[Any]:
     """Nodes in the order that tokens reach them: a transition waits for all its places while it can."""
     successors, missing = defaultdict(list), dict.fromkeys(nodes, 0)
     predecessors = defaultdict(list)

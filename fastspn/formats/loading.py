@@ -24,9 +24,9 @@ def load(
     """Read a net, a saved state space or result, or a generator matrix. The content tells the format.
 
     `constants` override those of a net, and give its templates their values. The other options settle what
-    a file leaves open: `net` picks one of several, `dialect` says whether "prom" or "pm4py" wrote a stochastic
-    PNML file, `encoding` names a code page, and `names` calls PNML and PIPE nodes by their "id" or "name".
-    What the reader had to assume is in the net's `notes`.
+    a file leaves open: `net` picks one of several, `dialect` says whether "prom" or "pm4py" wrote a
+    stochastic PNML file, `encoding` names a code page, and `names` calls PNML and PIPE nodes by their "id" or
+    "name". What the reader had to assume is in the net's `notes`.
     """
     file = check_path(path)
     with about(str(path)):

@@ -16,6 +16,7 @@ MAX_ELEMENTS = 5_000_000
 def parse_xml(text: str) -> Element:
     """The root of a document. Entities are refused, and nothing outside the text is read."""
     parser = XMLParser(target=_LimitedBuilder(), encoding="utf-8")
+    parser.parser.AttlistDeclHandler = _refuse_defaults
     try:
         parser.feed(text.lstrip().encode())
         return parser.close()
@@ -41,6 +42,10 @@ def required(element: Element, attribute: str) -> str:
 def position(element: Element | None) -> Point | None:
     """The point that an element's `x` and `y` give."""
     return None if element is None else point(element.get("x"), element.get("y"))
+
+
+def _refuse_defaults(*declaration: object) -> None:
+    raise ModelError("the file declares XML attributes, whose defaults are never expanded")
 
 
 class _LimitedBuilder:

@@ -17,6 +17,7 @@ from fastspn.net.net import Net
 Item = TypeVar("Item")
 
 _PIXELS_PER_INCH = 108
+_ENTRY = r".*+(?:\n(?!\|).*+)*+"  # of the .def file: up to a line that starts with a bar
 _TEMPLATE = -7134
 _SEE_DEF = -510
 _GENERAL = 127
@@ -66,7 +67,7 @@ class _Reader:
         self._source, self._lines = source, lines
         self._draft = Draft(source.stem)
         self._definitions = source.companion_text(".def")
-        sections = re.findall(r"^\|[ \t]*+(\d{1,9})\b([^|]*+)", self._definitions or "", re.MULTILINE)
+        sections = re.findall(rf"^\|[ \t]*+(\d{{1,9}})\b({_ENTRY})", self._definitions or "", re.MULTILINE)
         self._formulas = {int(index): text for index, text in reversed(sections)}
         counts = [whole(count) for count in lines.fields(6)[1:6]]
         markings = [lines.fields(2) for _ in range(counts[0])]
@@ -91,7 +92,9 @@ class _Reader:
             self._transition(index + 1)
         self._lines.finished = True
         self._vocabulary.bind_templates(self._source, {})
-        results = re.findall(r"^\|([^\W\d]\S*+)[^:|\n]*+:([^|]*+)", self._definitions or "", re.MULTILINE)
+        results = re.findall(
+            rf"^\|([^\W\d][^\s:]*+)[^:\n]*+:({_ENTRY})", self._definitions or "", re.MULTILINE
+        )
         for name, text in results:
             self._vocabulary.add_measure(name, text)
         return self._draft.finish()
@@ -164,7 +167,8 @@ class _Reader:
                 weight = self._vocabulary.value(formula, whole=True)
             elif 0 <= (parameter := int(weight) - _FIRST_PARAMETER) < len(self._marking_names):
                 weight = self._parameter(self._marking_names, parameter + 1)
-            bends = [point(*self._lines.fields(2)[:2], _PIXELS_PER_INCH) for _ in range(whole(num_bends))]  # type: ignore[call-arg]
+            corners = (self._lines.fields(2) for _ in range(whole(num_bends)))
+            bends = [point(x, y, _PIXELS_PER_INCH) for x, y, *_ in corners]
             ends = [f"{node.name} (transition)", _numbered("place", self._places, whole(place))[0]]
             step = 1 if kind == "outputs" else -1  # bends are listed from the transition outwards
             source, target = ends[::step]

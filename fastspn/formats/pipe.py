@@ -30,6 +30,7 @@ class _Reader:
         self._net, self._draft = net, draft
         self._colours: dict[str, None] = {}
         self._nodes = declare_nodes(net, draft, by_id=source.names != "name")
+        draft.settle_names()
         self._read_capacities()
         self._vocabulary = Vocabulary(draft).extended({"cap": (1, self._capacity)})
         definitions = [element for element in objects(net) if element.tag == "definition"]
@@ -58,9 +59,8 @@ class _Reader:
             listed = shorten(", ".join(self._colours))
             raise UnsupportedError(f"coloured nets are not supported; this has the token colours {listed}")
         if renamed:
-            self._draft.notes.append(
-                f"nodes are called by their ids ({shorten(', '.join(renamed), 120)}); --names name uses the names"
-            )
+            listed = shorten(", ".join(renamed), 120)
+            self._draft.notes.append(f"nodes are called by their ids ({listed}); --names name uses the names")
         return self._draft.finish()
 
     def _read_capacities(self) -> None:

@@ -22,6 +22,7 @@ ARC_TYPES = {
     **dict.fromkeys(("test", "read"), "tests"),
     "reset": "sets",
 }
+_ANNOTATION = f"toolspecific[@tool='{TOOL}']"
 _COLOURED_TYPES = ("symmetricnet", "highlevelnet", "pt-hlpng", "hlpn", "hlcore")
 _COLOURED_LABELS = ("declaration", "hlinitialMarking", "hlinscription", "condition")
 _UNSUPPORTED_LABELS = ("delay", "guard", "readVariable", "writeVariable")
@@ -49,28 +50,31 @@ def read(source: Source) -> Net:
     net, draft = open_net(source)
     nodes = declare_nodes(net, draft, by_id=source.names == "id")
     timings = Timings(net, [element for element, _ in nodes], source, draft)
-    own = _own_keys(net)
     for element, node in nodes:
         with about(node.title):
-            keys = _own_keys(element)
-            node.name, node.section = keys.pop("name", node.name), _section(node, keys)
+            node.keys |= _own_keys(element)
+            node.name = node.keys.pop("name", node.name)
+    draft.settle_names()
+    for element, node in nodes:
+        with about(node.title):
             if node.section == "places":
-                node.keys["tokens"] = whole(label(element, "initialMarking") or "0")
-                node.keys["capacity"] = whole(label(element, "capacity") or "0") or None
-            elif node.section == "transitions" and not keys.keys() & KINDS:
+                _read_place(element, node)
+            elif not node.keys.keys() & KINDS:
                 _read_timing(element, node, draft, timings)
-            node.keys |= keys
     for arc in arcs(net):
         with about(arc_title(arc.source, arc.target)):
-            keys, kind = _own_keys(arc.element), ARC_TYPES[arc.type]
-            if (kind := keys.get("kind", kind)) not in (None, *ARC_KINDS):
-                raise unknown("kind of arc", kind, ARC_KINDS)
+            kind = ARC_TYPES[arc.type]
             weight = 0 if kind == "sets" else whole(label(arc.element, "inscription") or "1")
+            own_weight = check_value(_own_keys(arc.element).get("weight", weight))
             bends = map(position, arc.element.iterfind("graphics/position"))
-            draft.connect(arc.source, arc.target, check_value(keys.get("weight", weight)), kind, bends)
-    if not own:
+            draft.connect(arc.source, arc.target, own_weight, kind, bends)
+    if net.find(_ANNOTATION) is None:
         _refill_after_resets(draft)
-    return _with_own_keys(draft.finish(), own)
+        return draft.finish()
+    plain = draft.finish()
+    extended = Net.from_dict(plain.to_dict() | {"notes": []} | _own_keys(net))
+    extended.notes += plain.notes
+    return extended
 
 
 def open_net(source: Source) -> tuple[Element, Draft]:
@@ -104,7 +108,6 @@ def declare_nodes(net: Element, draft: Draft, *, by_id: bool) -> list[tuple[Elem
             )
             node.keys["position"] = position(element.find("graphics/position"))
             nodes.append((element, node))
-    draft.settle_names()
     return nodes
 
 
@@ -162,6 +165,14 @@ def _references(net: Element) -> dict[str, str]:
     return ends
 
 
+def _read_place(element: Element, node: Node) -> None:
+    if "level" in node.keys:
+        node.section = "buffers"
+    else:
+        node.keys.setdefault("tokens", whole(label(element, "initialMarking") or "0"))
+        node.keys.setdefault("capacity", whole(label(element, "capacity") or "0") or None)
+
+
 def _read_timing(element: Element, node: Node, draft: Draft, timings: Timings) -> None:
     if priority := label(element, "priority"):
         node.keys["priority"] = whole(priority)
@@ -181,7 +192,7 @@ def _refill_after_resets(draft: Draft) -> None:
 
 def _own_keys(element: Element) -> dict[str, Any]:
     """What fastspn wrote beside the standard labels, in JSON."""
-    if (annotation := element.find(f"toolspecific[@tool='{TOOL}']")) is None:
+    if (annotation := element.find(_ANNOTATION)) is None:
         return {}
     check_version(whole(annotation.get("version", "1")))
     try:
@@ -193,15 +204,3 @@ def _own_keys(element: Element) -> dict[str, Any]:
             raise ModelError(f"cannot hold {min(clash)!r}")
         check_name("node", keys.get("name", "node"))
     return keys
-
-
-def _section(node: Node, keys: dict[str, Any]) -> str:
-    return "buffers" if node.section == "places" and "level" in keys else node.section
-
-
-def _with_own_keys(net: Net, keys: dict[str, Any]) -> Net:
-    if not keys:
-        return net
-    extended = Net.from_dict(net.to_dict() | keys)
-    extended.notes = list(dict.fromkeys(extended.notes + net.notes))
-    return extended

@@ -63,7 +63,7 @@ def _refuse_derived(project: Element, name: str) -> None:
     for page in project:
         if page.tag in _DERIVED_PAGES and page.get("name") == name:
             raise UnsupportedError(
-                f"the page {shorten(name)!r} is derived from others ({page.tag}); save it as a net in GreatSPN"
+                f"the page {shorten(name)!r} is derived ({page.tag}); save it as a net in GreatSPN"
             )
 
 

@@ -38,9 +38,9 @@ _DENSITIES = {
     "pareto": "Pareto[{0}, {1}]",
 }
 _WORDS = (
-    "True False Infinite clock Act PROB_TA in CN Card Subclass Min Max Mod Pow Fract Factorial Abs Sin Cos Tan Asin "
-    "Acos Atan Exp Log Sqrt Ceil Floor Round Binomial If IF when ever All Call FBA FN x and or not AND OR NOT ELSE "
-    "true false"
+    "True False Infinite clock Act PROB_TA in CN Card Subclass Min Max Mod Pow Fract Factorial Abs Sin "
+    "Cos Tan Asin Acos Atan Exp Log Sqrt Ceil Floor Round Binomial If IF when ever All Call FBA FN x and "
+    "or not AND OR NOT ELSE true false"
 )
 
 Arcs = dict[str, dict[str, Expression]]
@@ -115,7 +115,7 @@ class _Writer:
                     SubElement(arc, "point", _corner(bend, None))
 
     def _plain_arcs(self, transition: Transition) -> tuple[Arcs, list[Expression]]:
-        """Input, output and inhibitor arcs, and further conditions, that together act as the transition does."""
+        """Input, output and inhibitor arcs, and further conditions, that act as the transition does."""
         commands, conditions = self._commands, []
         arcs = {kind: commands.arcs(transition, kind) for kind in ARC_KINDS.values()}
         inputs, outputs, inhibitors = arcs.values()
@@ -217,8 +217,8 @@ class _Writer:
             case Operation("*", (Number() | Reference("constant") as factor, term)) if not is_negative(
                 factor
             ):
-                if (inner := self._index(term)).count("{") == 1 and inner[1] == "{":
-                    return f"{self._printer.real(factor)} {inner}"
+                if (text := self._index(term)).count("{") == 1 and text[1] == "{":
+                    return f"{self._printer.real(factor)} {text}"
         if self._printer.number(measure).type is not int:
             raise UnsupportedError("GreatSPN takes the means only of integers")
         return f"E{{{self._printer.integer(measure)}}}"

@@ -63,8 +63,8 @@ class Timings:
     def _is_pm4py(self) -> bool:
         if self._dialect is None:
             raise ModelError(
-                "ProM writes means and bounds where pm4py writes rates and widths, and the file does not show "
-                "which wrote it; choose with --dialect prom or --dialect pm4py (dialect= in Python)"
+                "ProM writes means and bounds where pm4py writes rates and widths, and the file does not "
+                "show which wrote it; choose with --dialect prom or --dialect pm4py (dialect= in Python)"
             )
         if self._detected:
             meaning = "rates, as pm4py" if self._dialect == "pm4py" else "means, as ProM"

@@ -17,7 +17,7 @@ _SUFFIXES = {f".{name}": name for name in WRITERS} | {".sm": "prism", ".ma": "pr
 def save(
     subject: object, path: PathLike, *, format: str | None = None, progress: ProgressOption = None
 ) -> list[str]:
-    """Write a net, a state space or a result, so that `load` gives it back. A failure leaves an old file whole.
+    """Write a net, a state space or a result, atomically, so that `load` gives it back.
 
     A net is written as "toml", "pnml", "pnpro" or "prism": the `format`, or else what the extension says,
     gzipped if that ends in `.gz`. The list returned tells what the format could not keep, if anything.

@@ -1,7 +1,7 @@
 """State spaces and results in the container of `archive`.
 
-A public result class that defines `_stored()` and the class method `_restored(content)` comes back whole. What it
-stores may hold state spaces and chains. Any other result comes back as its table.
+A public result class that defines `_stored()` and the class method `_restored(content)` comes back whole.
+What it stores may hold state spaces and chains. Any other result comes back as its table.
 """
 
 from collections.abc import Mapping, Sequence

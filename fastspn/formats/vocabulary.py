@@ -1,8 +1,8 @@
 """The names that another tool's expressions may use, and the translation of those expressions."""
 
 import copy
-from collections import defaultdict
-from collections.abc import Container, Mapping
+from collections import ChainMap, defaultdict
+from collections.abc import Container, Mapping, MutableMapping
 from functools import partial
 
 from fastspn.errors import ModelError, UnsupportedError, about, shorten, unknown
@@ -10,9 +10,9 @@ from fastspn.formats.draft import Draft, tidy
 from fastspn.formats.infix import Function, names_used, parse
 from fastspn.formats.numerals import as_number
 from fastspn.formats.source import Source
-from fastspn.formats.trees import apply, bounded, extreme, negated, product, quotient, total
+from fastspn.formats.trees import MAX_NODES, apply, bounded, extreme, negated, product, quotient, total
 from fastspn.net.elements import Value
-from fastspn.net.expression import Expression, Number, Operation, Reference
+from fastspn.net.expression import Expression, Number, Operation, Reference, walk
 from fastspn.net.syntax import unparse
 
 _MAX_CHOSEN = 100
@@ -34,7 +34,7 @@ def _factorial(operand: Expression) -> Expression:
     return product(*(Number(float(factor)) for factor in range(1, int(operand.value) + 1)))
 
 
-FUNCTIONS: dict[str, Function] = {
+_FUNCTIONS: dict[str, Function] = {
     **{name: (1, partial(apply, name)) for name in ("abs", "floor", "ceil", "exp", "log", "sqrt")},
     **{name: (0, partial(extreme, name)) for name in ("min", "max")},
     "ln": (1, partial(apply, "log")),
@@ -50,24 +50,37 @@ FUNCTIONS: dict[str, Function] = {
 }
 
 
+class _Allowance:
+    """Keeps the work linear in the size of the file, however often a long definition is used."""
+
+    def __init__(self) -> None:
+        self.parts = 25 * MAX_NODES
+
+    def earn(self, text: str) -> None:
+        self.parts += 20 * len(text)
+        if self.parts < 0:
+            raise ModelError("the file's expressions grow too large once its definitions are put in")
+
+
 class Vocabulary:
     """Translates expressions over the nodes of a draft. With `bare_places`, a place needs no `#`."""
 
     def __init__(self, draft: Draft, *, bare_places: bool = False) -> None:
-        self.functions: Mapping[str, Function] = FUNCTIONS
+        self.functions: MutableMapping[str, Function] = dict(_FUNCTIONS)
         self.reals: set[str] = set()
         self.macros: dict[str, Expression | str] = {}
         self._draft, self._bare_places = draft, bare_places
         self.places = {node.name: node.name for node in draft.nodes.values() if node.section == "places"}
         self.places |= {key: node.name for key, node in draft.nodes.items() if node.section == "places"}
         self._transitions = draft.section("transitions")
+        self._allowance = _Allowance()
         self._ambiguous: set[str] = set()
         self._locals: Mapping[str, Expression] = {}
         self._templates: list[str] = []
         self._used: set[str] = set()
 
     def define(self, definitions: Mapping[str, str | None], *, integers: Container[str] = ()) -> None:
-        """Add constants, None standing for a template. One that reads the marking is put in where it is used."""
+        """Add constants, with None for a template. One that reads the marking is put in where it is used."""
         varying = self._varying({name: text or "" for name, text in definitions.items()})
         self.macros |= {name: definitions[name] or "" for name in varying}
         constants = {name: text for name, text in definitions.items() if name not in varying}
@@ -88,8 +101,9 @@ class Vocabulary:
             example = " ".join(
                 f"-D {name}={'VALUE' if hints[name] is None else hints[name]}" for name in needed
             )
+            listed = shorten(", ".join(map(repr, needed)))
             raise ModelError(
-                f"no value for the template{'s' * (len(needed) > 1)} {shorten(', '.join(map(repr, needed)))}; "
+                f"no value for the template{'s' * (len(needed) > 1)} {listed}; "
                 f"give one with {shorten(example, 200)} (constants= in Python)"
             )
         for name in unbound:
@@ -117,13 +131,20 @@ class Vocabulary:
     ) -> "Vocabulary":
         """The vocabulary with more functions and names."""
         wider = copy.copy(self)
-        wider.functions = {**self.functions, **functions}
+        wider.functions = ChainMap(dict(functions), self.functions)
         wider._locals = names or {}
         return wider
 
     def tree(self, text: str, *, whole: bool = False) -> Expression:
         """The tree of an expression. With `whole`, a quotient of integers is an integer."""
-        return parse(text, self, whole=whole)
+        self._allowance.earn(text)
+        try:
+            tree = parse(text, self, whole=whole)
+        except ModelError:
+            self._allowance.parts -= MAX_NODES
+            raise
+        self._allowance.parts -= sum(1 for _ in walk(tree))
+        return tree
 
     def value(self, text: str, *, whole: bool = False) -> Value:
         """A number or an expression, as fastspn writes it."""

@@ -70,12 +70,14 @@ def test_storm_loads_the_export_and_gets_our_answers(tmp_path, format):
         model, reward = stormpy.build_model_from_drn(f"{stem}.drn"), 'R{"length"}'
     else:
         model, reward = (
-            stormpy.build_model_from_explicit(f"{stem}.tra", f"{stem}.lab", f"{stem}.length.srew"),
+            stormpy.build_model_from_explicit(
+                f"{stem}.tra", f"{stem}.lab", state_rewards=f"{stem}.length.srew"
+            ),
             "R",
         )
     steady = spn.steady_state(lossy_queue())
     for formula, measure in ((f"{reward}=? [LRA]", "length"), ('LRA=? ["empty"]', "empty")):
-        found = stormpy.model_checking(model, stormpy.parse_properties(formula)[0]).at(
+        found = stormpy.model_checking(model, stormpy.parse_properties(formula)[0]).get_value(
             model.initial_states[0]
         )
         assert found == pytest.approx(steady.mean(measure), rel=1e-5)

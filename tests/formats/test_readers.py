@@ -71,7 +71,8 @@ TAKER = (
         PLACE + TAKER.format("p"),
         f"<page>{PLACE}{TAKER.format('p')}</page>",
         f"<page><page>{PLACE}</page><page><page>{TAKER.format('p')}</page></page></page>",
-        f'<page>{TAKER.format("r")}<referencePlace id="r" ref="s"/></page><referencePlace id="s" ref="p"/>{PLACE}',
+        f'<page>{TAKER.format("r")}<referencePlace id="r" ref="s"/></page>'
+        f'<referencePlace id="s" ref="p"/>{PLACE}',
         f'{PLACE}<transition id="t"/><arc source="p" target="t"/><arc source="p" target="t"/>',
     ],
     ids=["no page", "one page", "nested pages", "references", "parallel arcs"],

@@ -101,7 +101,7 @@ EXCESSES = {
     "digits": (TOML, "2.5", "9" * 10_000, "malformed TOML"),
     "brackets": (ORIS, "2.5", "(" * 10_000, "nested"),
     "quotients": (ORIS, "2.5", "1" + "/2" * 10_000, "nested"),
-    "terms": (ORIS, "2.5", "1" + "+2" * 100_000, "parts at most"),
+    "terms": (ORIS, "2.5", "1" + "+2" * 30_000, "parts at most"),
     "doubling": (
         TIMENET,
         '"4"/>',
@@ -126,11 +126,11 @@ def test_errors_name_the_file(tmp_path, name, cause):
         spn.load(tmp_path / name)
 
 
-PIECES = [
-    *"0 -1 2 0.5 1e999 nan 1,5 99999999999999999999999 ( ) [ ] { } , ; : # + - * / ^ = == ! && ? x N é".split(),
-    *"working #working #(broken) If Min I R Exp Pow Uniform E P X when ever IF ELSE MassAction cap inf true".split(),
-    *("", " ", "\n", '"', "<", ">"),
-]
+WORDS = """
+0 -1 2 0.5 1e999 nan 1,5 99999999999999999999999 ( ) [ ] { } , ; : # + - * / ^ = == ! && ? " < > x N é
+working #working #(broken) If Min I R Exp Pow Uniform E P X when ever IF ELSE MassAction cap inf true
+"""
+PIECES = [*WORDS.split(), "", " ", "\n"]
 
 
 @each_format

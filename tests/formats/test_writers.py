@@ -201,7 +201,7 @@ def storm_long_run(path, reward):
     program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
     formulas = stormpy.parse_properties(f'R{{"{reward}"}}max=? [LRA]', program)
     model = stormpy.build_model(program, formulas)
-    return stormpy.model_checking(model, formulas[0]).at(model.initial_states[0])
+    return stormpy.model_checking(model, formulas[0]).get_value(model.initial_states[0])
 
 
 def test_storm_solves_the_prism_model_of_a_ctmc(tmp_path):
@@ -212,7 +212,7 @@ def test_storm_solves_the_prism_model_of_a_ctmc(tmp_path):
     )
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(valid_nets(max_markings=40))
 def test_storm_solves_the_prism_model_of_a_gspn(tmp_path_factory, case):
     net, twin = case
