@@ -33,6 +33,16 @@ class Rows(NamedTuple):
     codes: NDArray[np.uint16]
     values: Floats
 
+    def rates(self) -> Floats:
+        """A new array with the rate of each entry."""
+        return self.values[self.codes] if len(self.codes) else self.values[: len(self.columns)].copy()
+
+    def sums(self) -> Floats:
+        """The total of each row."""
+        sums = np.empty(len(self.offsets) - 1)
+        Pieces(self.offsets).run(_sum_rows, self, sums)
+        return sums
+
 
 @inline
 def rate_at(rows: Rows, entry: int) -> float:
@@ -41,7 +51,7 @@ def rate_at(rows: Rows, entry: int) -> float:
 
 
 @inline
-def entries_of(rows: Rows, state: int) -> range:
+def entries_of(rows: Rows, state: int | np.integer) -> range:
     """The entries of one row. They are unsigned, which spares the test for a negative index."""
     row = np.uint64(state)
     return range(np.uint64(rows.offsets[row]), np.uint64(rows.offsets[row + np.uint64(1)]))
@@ -117,24 +127,25 @@ class Chain:
     @cached_property
     def exit_rates(self) -> Floats:
         """The total rate out of each state: the negated diagonal."""
-        rows, sums = self.outgoing, np.empty(self.num_states)
-        Pieces(rows.offsets).run(_sum_rows, rows, sums)
-        return sums
+        return self.outgoing.sums()
 
     def restrict(self, inside: Flags) -> tuple["Chain", Floats]:
         """The moves among the flagged states, renumbered in order, and the rate at which each leaves them."""
-        rows, size = self.outgoing, int(np.count_nonzero(inside))
-        if size == self.num_states:
-            return self, np.zeros(size)
-        numbers = np.where(inside, np.cumsum(inside) - 1, -1)
-        room = int(np.diff(rows.offsets)[inside].sum())
-        require_memory(12 * room + 16 * size, "a part of the chain")
-        part, leaks = _like(rows, np.zeros(size + 1, np.int64), room), np.zeros(size)
-        for start, stop in slices(rows.offsets):
-            _copy_inside(rows, numbers, part, leaks, start, stop)
-        used = part.offsets[-1]
+        if inside.all():
+            return self, np.zeros(self.num_states)
+        return self.select(np.flatnonzero(inside), np.where(inside, np.cumsum(inside) - 1, -1))
+
+    def select(self, states: Ints, numbers: Ints) -> tuple["Chain", Floats]:
+        """Like `restrict`, for states in any order. `numbers` holds each one's new number, and -1 for others."""
+        rows, offsets = self.outgoing, np.zeros(len(states) + 1, np.int64)
+        np.cumsum(rows.offsets[states + 1] - rows.offsets[states], out=offsets[1:])
+        require_memory(12 * int(offsets[-1]) + 16 * len(states), "a part of the chain")
+        part, leaks = _like(rows, offsets, offsets[-1]), np.zeros(len(states))
+        for start, stop in slices(offsets):
+            _copy_inside(rows, states, numbers, part, leaks, start, stop)
+        used = offsets[-1]
         values = part.values if len(part.codes) else part.values[:used]
-        return Chain(Rows(part.offsets, part.columns[:used], part.codes[:used], values)), leaks
+        return Chain(Rows(offsets, part.columns[:used], part.codes[:used], values)), leaks
 
     def to_scipy(self) -> "scipy.sparse.csr_array":
         """The generator with its diagonal, in canonical form."""
@@ -142,10 +153,9 @@ class Chain:
 
         rows, size = self.outgoing, self.num_states
         require_memory(36 * (self.num_edges + size), "the generator as a SciPy matrix")
-        rates = rows.values[rows.codes] if len(rows.codes) else rows.values[: self.num_edges].copy()
         index = np.int32 if self.num_edges + size < 2**31 else np.int64
         matrix = scipy.sparse.csr_array(
-            (rates, rows.columns.astype(index), rows.offsets.astype(index)), shape=(size, size)
+            (rows.rates(), rows.columns.astype(index), rows.offsets.astype(index)), shape=(size, size)
         )
         matrix.sum_duplicates()
         return scipy.sparse.csr_array(matrix - scipy.sparse.diags_array(self.exit_rates))
@@ -246,13 +256,12 @@ def _scatter(rows: Rows, spans: Ints, result: Rows, place: bool, low: int, high:
 
 
 @kernel
-def _copy_inside(rows: Rows, numbers: Ints, part: Rows, leaks: Floats, start: int, stop: int) -> None:
-    for state in range(start, stop):
-        row = numbers[state]
-        if row < 0:
-            continue
+def _copy_inside(
+    rows: Rows, states: Ints, numbers: Ints, part: Rows, leaks: Floats, start: int, stop: int
+) -> None:
+    for row in range(start, stop):
         used = part.offsets[row]
-        for entry in entries_of(rows, state):
+        for entry in entries_of(rows, states[row]):
             column = numbers[rows.columns[entry]]
             if column < 0:
                 leaks[row] += rate_at(rows, entry)

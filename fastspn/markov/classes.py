@@ -3,12 +3,14 @@
 Everything here takes a graph: any object with the `offsets` and `columns` of compressed rows.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from fastspn.jit import Flags, Indices, Ints, kernel
 from fastspn.machine import require_memory
+from fastspn.markov.chain import Chain
 from fastspn.markov.pieces import SLICE, slices
 from fastspn.progress import report
 
@@ -58,6 +60,19 @@ def communicating_classes(graph: Graph) -> Classes:
     for start, stop in slices(graph.offsets):
         _open_classes(graph.offsets, graph.columns, labels, closed, start, stop)
     return Classes(labels, closed)
+
+
+def closed_parts(chain: Chain, classes: Classes, wanted: Flags) -> Iterator[tuple[Ints, Chain]]:
+    """The states and the chain of each wanted closed class that has more than one state."""
+    sizes = np.bincount(classes.labels)
+    wanted = wanted & classes.closed & (sizes > 1)
+    states = np.flatnonzero(wanted[classes.labels])
+    states = states[np.argsort(classes.labels[states], kind="stable")]
+    numbers, start = np.full(chain.num_states, -1), 0
+    for size in sizes[wanted]:
+        members, start = states[start : start + size], start + size
+        numbers[members] = np.arange(size)
+        yield members, chain if size == chain.num_states else chain.select(members, numbers)[0]
 
 
 def distances(graph: Graph, sources: Flags, *, within: Flags | None = None) -> Ints:

@@ -30,9 +30,11 @@ class Pieces:
         self._rounds = 1 + self.work // (2 * SLICE * self.threads)
         self._cuts = _cuts(offsets, self.threads * self._rounds)
 
-    def run(self, work: Callable[..., Any], *arguments: Any) -> list[Any]:
+    def run(self, work: Callable[..., Any], *arguments: Any, backward: bool = False) -> list[Any]:
         """The results of `work(*arguments, start, stop)` for every piece."""
-        return self.run_owned(lambda _low, _high, start, stop: work(*arguments, start, stop))
+        return self.run_owned(
+            lambda _low, _high, start, stop: work(*arguments, start, stop), backward=backward
+        )
 
     def run_owned(self, work: Callable[[int, int, int, int], Any], *, backward: bool = False) -> list[Any]:
         """The results of `work(low, high, start, stop)`, where a thread takes `low` to `high` in slices."""

@@ -1,30 +1,28 @@
-"""The long-run distribution of a chain."""
+"""The long-run distribution of any chain."""
 
+from collections.abc import Callable
+from functools import partial
+from numbers import Integral, Real
 from typing import NamedTuple
 
 import numpy as np
 
-from fastspn.errors import unknown
-from fastspn.jit import Floats
+from fastspn.errors import ModelError, unknown
+from fastspn.jit import Flags, Floats, Ints
 from fastspn.markov.chain import Chain
-from fastspn.markov.classes import communicating_classes
+from fastspn.markov.classes import Classes, closed_parts, communicating_classes, reachable
+from fastspn.markov.irreducible import METHODS, solve_irreducible
+from fastspn.markov.iteration import Run
 from fastspn.markov.linear import absorbing
-
-METHODS = (
-    "auto",
-    "gth",
-    "gauss-seidel",
-    "power",
-    "bicgstab",
-    "gmres",
-    "amg-gmres",
-    "amg-bicgstab",
-    "multigrid",
-)
+from fastspn.markov.sweeps import Equations
 
 
 class Solution(NamedTuple):
-    """A long-run distribution, how it was found, and the residual after each step."""
+    """A long-run distribution and how it was found.
+
+    `residual` is the 1-norm of its product with the generator, and `error` an estimate of the 1-norm of its
+    error. `history` has the 1-norm of the change that each step of an iterative method made.
+    """
 
     probabilities: Floats
     method: str
@@ -42,19 +40,82 @@ def stationary(
     tol: float = 1e-10,
     max_iterations: int | None = None,
     guess: Floats | None = None,
+    watch: Callable[[Floats], object] | None = None,
 ) -> Solution:
-    """The long-run share of time in each state, from the distribution `initial` (by default state 0)."""
+    """The long-run share of time in each state, from the distribution `initial` (by default state 0).
+
+    An iterative method hands `watch` its vector after each step. A copy of that, passed as `guess`, resumes it.
+    """
+    check_options(method, tol, max_iterations)
+    run, guess = Run(tol, max_iterations, watch), _checked_guess(guess, chain.num_states)
+    classes = communicating_classes(chain.outgoing)
+    if len(classes.closed) == 1 and chain.num_states > 1:
+        del classes
+        probabilities, method, error = solve_irreducible(chain, method, run, guess)
+    else:
+        start = np.eye(1, chain.num_states)[0] if initial is None else initial
+        probabilities, method, error = _by_classes(chain, classes, start, method, run, guess)
+    residual = Equations.balance(chain).residual(probabilities)
+    size = float(np.abs(residual, out=residual).sum())
+    return Solution(probabilities, method, run.iterations, size, error, tuple(run.history))
+
+
+def check_options(method: str, tol: float, max_iterations: int | None) -> None:
+    """Refuse options that `stationary` cannot use."""
     if method not in METHODS:
         raise unknown("method", method, METHODS)
-    size, matrix = chain.num_states, chain.to_scipy()
-    initial = np.eye(1, size)[0] if initial is None else initial
-    classes = communicating_classes(chain.outgoing)
-    recurrent, arrivals, shape = classes.recurrent, initial.copy(), np.zeros(size)
-    if not recurrent.all():
-        arrivals += absorbing(chain, ~recurrent).solve_left(initial[~recurrent]).values @ matrix[~recurrent]
-    shape[np.unique(classes.labels, return_index=True)[1][classes.closed]] = 1
-    if (inside := recurrent & (shape == 0)).any():
-        shape[inside] = absorbing(chain, inside).solve_left((shape @ matrix)[inside]).values
-    weights = np.bincount(classes.labels, arrivals) / np.maximum(np.bincount(classes.labels, shape), 1)
-    probabilities = shape * weights[classes.labels]
-    return Solution(probabilities, "lu", 0, float(np.abs(probabilities @ matrix).sum()), tol, ())
+    if not (isinstance(tol, Real) and 0 < tol < 1):
+        raise ModelError(f"tol must be a number between 0 and 1, not {tol!r}")
+    if max_iterations is not None and not (isinstance(max_iterations, Integral) and max_iterations >= 1):
+        raise ModelError(f"max_iterations must be a whole number of 1 or more, not {max_iterations!r}")
+
+
+def _checked_guess(guess: Floats | None, size: int) -> Floats | None:
+    if guess is None:
+        return None
+    guess = np.asarray(guess, np.float64)
+    if guess.shape != (size,) or not (guess.min() >= 0 and guess.max() < np.inf):
+        raise ModelError(f"a guess must hold {size} finite numbers, none of them negative")
+    return guess if guess.any() else None
+
+
+def _by_classes(
+    chain: Chain, classes: Classes, initial: Floats, method: str, run: Run, guess: Floats | None
+) -> tuple[Floats, str, float]:
+    """Solve each closed class by itself, and weigh it by the chance of ending there."""
+    reached = reachable(chain.outgoing, initial > 0)
+    weights, error = _class_weights(chain, classes, reached, initial, run.tol)
+    probabilities, watch = weights[classes.labels], run.watch
+    largest, used, class_error = 0, "gth" if method == "auto" else method, 0.0
+
+    def show(states: Ints, vector: Floats) -> None:
+        if watch:
+            probabilities[states] = vector * weights[classes.labels[states[0]]]
+            watch(probabilities)
+
+    for states, part in closed_parts(chain, classes, weights > 0):
+        run.watch = partial(show, states)
+        start = guess[states] if guess is not None and guess[states].any() else None
+        found = solve_irreducible(part, method, run, start)
+        probabilities[states] = found.probabilities * weights[classes.labels[states[0]]]
+        class_error = max(class_error, found.error)
+        if len(states) > largest:
+            largest, used = len(states), found.method
+    return probabilities, used, error + class_error
+
+
+def _class_weights(
+    chain: Chain, classes: Classes, reached: Flags, initial: Floats, tol: float
+) -> tuple[Floats, float]:
+    """The probability of ending in each class, and an estimate of its error."""
+    recurrent, arrivals, error = classes.recurrent, initial, 0.0
+    passing, ends = reached & ~recurrent, classes.labels[reached & recurrent]
+    if ends.min() == ends.max():
+        arrivals = reached.astype(np.float64)
+    elif passing.any():
+        times = np.zeros(chain.num_states)
+        estimate = absorbing(chain, passing).solve_left(initial[passing], tol=tol)
+        times[passing], error = estimate.values, estimate.error
+        arrivals = initial + Equations.balance(chain).residual(times)
+    weights = np.bincount(classes.labels, np.where(recurrent, arrivals, 0.0))
+    return weights / weights.sum(), error

@@ -1,0 +1,100 @@
+"""Gauss-Seidel sweeps and products for a matrix that is a diagonal minus the rates of a chain."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fastspn.jit import Floats, kernel
+from fastspn.markov.chain import Chain, Rows, entries_of, rate_at
+from fastspn.markov.peers import ALONE, Peers
+from fastspn.markov.pieces import Pieces
+
+# Iterations keep probabilities above this, so that ratios exist and flows stay clear of underflow.
+FLOOR = 1e-250
+NOTHING = np.empty(0)
+
+
+class Equations:
+    """For each state i: diagonal[i] x[i] = sources[i] + the sum over row i of rate times x[column].
+
+    On incoming rows these are the balance equations; on outgoing rows, those of expected rewards.
+    Vectors have an entry for each row. Columns beyond the rows belong to `peers`.
+    """
+
+    def __init__(self, rows: Rows, diagonal: Floats, peers: Peers = ALONE) -> None:
+        self.rows, self.diagonal, self.peers = rows, diagonal, peers
+        self.size = len(diagonal)
+        self.pieces = Pieces(rows.offsets)
+        self._shared = self.pieces.threads > 1 or peers.processes > 1
+        self._snapshot = np.empty(self.size + peers.halo if self._shared else 0)
+
+    @classmethod
+    def balance(cls, chain: Chain) -> "Equations":
+        """The equations of the stationary vector."""
+        return cls(chain.incoming, chain.exit_rates)
+
+    def sweep(
+        self, vector: Floats, *, sources: Floats = NOTHING, backward: bool = False, inertia: float = 0.0
+    ) -> None:
+        """Relax each equation in turn, in place, keeping the share `inertia` of the old value.
+
+        Without sources the vector is a distribution and stays positive. A thread sees the states of other
+        threads as they were before the sweep, so the result does not depend on timing.
+        """
+        before = self.with_halo(vector) if self._shared else vector
+        sweep = _Sweep(self.diagonal, sources, before, backward, inertia)
+        self.pieces.run_owned(partial(_relax, self.rows, sweep, vector), backward=backward)
+
+    def residual(self, vector: Floats) -> Floats:
+        """The right side of each equation less its left, without sources."""
+        result = np.empty(self.size)
+        whole = self.with_halo(vector) if self.peers.processes > 1 else vector
+        self.pieces.run(_find_residual, self.rows, self.diagonal, whole, result)
+        return result
+
+    def with_halo(self, vector: Floats) -> Floats:
+        """A copy of a vector with its halo, which lasts until the next sweep or product."""
+        self.pieces.run(lambda start, stop: np.copyto(self._snapshot[start:stop], vector[start:stop]))
+        self.peers.refresh(self._snapshot)
+        return self._snapshot
+
+    def sum(self, vector: Floats) -> float:
+        """The sum of a vector over all processes."""
+        parts = self.pieces.run(lambda start, stop: vector[start:stop].sum())
+        return float(self.peers.total(np.array([sum(parts)]))[0])
+
+
+class _Sweep(NamedTuple):
+    diagonal: Floats
+    sources: Floats
+    before: Floats
+    backward: bool
+    inertia: float
+
+
+@kernel(fastmath={"contract"})
+def _relax(rows: Rows, sweep: _Sweep, vector: Floats, low: int, high: int, start: int, stop: int) -> None:
+    diagonal, sources, before, backward, inertia = sweep
+    first, owned = np.uint32(low), np.uint32(high - low)
+    for step in range(stop - start):
+        state = np.uint64(stop - 1 - step if backward else start + step)
+        inflow = sources[state] if len(sources) else 0.0
+        for entry in entries_of(rows, state):
+            column = rows.columns[entry]
+            # The unsigned difference tests both ends of the range at once.
+            value = vector[column] if np.uint32(column - first) < owned else before[column]
+            inflow += rate_at(rows, entry) * value
+        value = inflow * ((1 - inertia) / diagonal[state]) + inertia * vector[state]
+        vector[state] = value if len(sources) else max(value, FLOOR)
+
+
+@kernel
+def _find_residual(
+    rows: Rows, diagonal: Floats, vector: Floats, result: Floats, start: int, stop: int
+) -> None:
+    for state in range(start, stop):
+        inflow = 0.0
+        for entry in entries_of(rows, state):
+            inflow += rate_at(rows, entry) * vector[rows.columns[entry]]
+        result[state] = inflow - diagonal[state] * vector[state]
