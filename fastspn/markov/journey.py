@@ -82,7 +82,7 @@ class Journey:
             float(times[-1]),
             1.0 if self.ticks else self.walk.peers.largest(self.walk.blocks.rates.max()),
         )
-        if self.chain and (self.prefer_krylov or rate * (end - self.now) > _FEW_STEPS):
+        if self.chain and rate and (self.prefer_krylov or rate * (end - self.now) > _FEW_STEPS):
             end = min(end, self.now * (1 + self._growth) or _WARM_UP / rate)
             if self.now and self._krylov_pays(end):
                 count, spans = self._spans(times, end)

@@ -29,47 +29,54 @@ def krylov_leg(
     chain: Chain, vector: Floats, spans: Floats, observer: Observer, *, accumulate: bool, tol: float
 ) -> Leg:
     """As `uniformize`, from a distribution whose fast modes have died out. The error is an estimate."""
+    gamma = float(spans[-1]) / _REACH
+    basis, hessenberg, error = _arnoldi(chain, vector, gamma, spans[0] / gamma, max(tol, _BEST_TOLERANCE))
+
+    def at(lengths: Floats, accumulate: bool) -> Floats:
+        rows = np.maximum(_coordinates(hessenberg, lengths / gamma, accumulate=accumulate) @ basis, 0)
+        return rows * ((lengths if accumulate else 1) / rows.sum(axis=1))[:, None]
+
+    batches = np.array_split(spans, -(-len(spans) // min(256, vectors_allowed(len(vector)))))
+    values = np.concatenate([observer.apply(at(batch, accumulate)) for batch in batches])
+    return Leg(values, at(spans[-1:], False)[0], error, len(basis))
+
+
+def _arnoldi(
+    chain: Chain, vector: Floats, gamma: float, first_stop: float, tol: float
+) -> tuple[Floats, Floats, float]:
+    """An orthonormal basis that begins with the vector, R in that basis, and the error of a leg in it."""
     require_memory(8 * (_MAX_VECTORS + 4) * len(vector), "the Krylov method")
-    tol, gamma = max(tol, _BEST_TOLERANCE), float(spans[-1]) / _REACH
-    system = shifted(chain, 1 / gamma)
+    system, norm = shifted(chain, 1 / gamma), float(np.linalg.norm(vector))
     basis, hessenberg = np.empty((_MAX_VECTORS + 1, len(vector))), np.zeros((_MAX_VECTORS + 1, _MAX_VECTORS))
-    norm = float(np.linalg.norm(vector))
     basis[0] = vector / norm
-    moments = np.append(spans / gamma, _PROBES * _REACH)
-    checked = np.append(0, np.arange(-len(_PROBES), 0))
-    before, changes = np.zeros((len(checked), 0)), [np.inf]
+    probes = np.append(first_stop, _PROBES * _REACH)
+    before, last_change = np.zeros((len(probes), 0)), np.inf
     for size in range(1, _MAX_VECTORS + 1):
         known, image = basis[:size], system.solve_left(basis[size - 1] / gamma, tol=tol / 10).values
+        if not abs(image.sum() - known[-1].sum()) <= tol * np.abs(known[-1]).sum():
+            raise ConvergenceError("a linear solve did not conserve probability")
         for _ in range(2):
             shares = known @ image
             image = image - shares @ known
             hessenberg[:size, size - 1] += shares
-        now = norm * _coordinates(hessenberg[:size, :size], moments[checked], accumulate=False)
-        change = max(np.abs(row @ known).sum() for row in now - np.pad(before, ((0, 0), (0, 1))))
-        before, changes = now, [*changes, change]
-        # If the resolvent leads nowhere new, the basis is complete.
-        error = min(max(changes[-2:]), _REACH * norm * np.abs(image).sum())
-        report("Krylov steps", size, detail=f"error {error:.1e}")
-        if error <= tol and np.isfinite(change):
+        now = norm * _coordinates(hessenberg[:size, :size], probes, accumulate=False)
+        with np.errstate(all="ignore"):
+            changes = [np.abs(row @ known).sum() for row in now - np.pad(before, ((0, 0), (0, 1)))]
+            change, leak = np.max(changes), abs((now[-1] @ known).sum() - vector.sum())
+        # Either two vectors in a row change nothing, or the resolvent leads nowhere new.
+        error = min(np.maximum(change, last_change), _REACH * norm * np.abs(image).sum())
+        report("Krylov vectors", size, detail=f"error {error:.1e}")
+        if error <= tol and leak <= 10 * tol:
+            return known, hessenberg[:size, :size], error + tol / 10
+        if not image.any():
             break
+        before, last_change = now, change
         hessenberg[size, size - 1] = np.linalg.norm(image)
         basis[size] = image / hessenberg[size, size - 1]
-    else:
-        raise ConvergenceError(f"the Krylov method reached an error of {changes[-1]:.1e}, not {tol:.1e}")
-    weights = norm * _coordinates(hessenberg[:size, :size], spans / gamma, accumulate=accumulate)
-    masses = spans if accumulate else np.ones(len(spans))
-    batches = np.array_split(np.arange(len(spans)), -(-len(spans) // vectors_allowed(len(vector))))
-    values = [observer.apply(_with_mass(weights[batch] @ known, masses[batch])) for batch in batches]
-    return Leg(np.concatenate(values), _with_mass(now[-1:] @ known, np.ones(1))[0], error + tol / 10, size)
+    raise ConvergenceError(f"the Krylov method reached an error of {error:.1e}, not {tol:.1e}")
 
 
-def _with_mass(rows: Floats, masses: Floats) -> Floats:
-    np.maximum(rows, 0, out=rows)
-    rows *= (masses / rows.sum(axis=1))[:, None]
-    return rows
-
-
-def _coordinates(hessenberg: Floats, moments: Floats, *, accumulate: bool) -> Floats:
+def _coordinates(hessenberg: Floats, lengths: Floats, *, accumulate: bool) -> Floats:
     """The first column of exp(s (I - H^-1)), or of its integral, for each s."""
     import scipy.linalg
 
@@ -79,7 +86,7 @@ def _coordinates(hessenberg: Floats, moments: Floats, *, accumulate: bool) -> Fl
 
     triangle, rotation, kept = scipy.linalg.schur(hessenberg, sort=lasts)
     if not kept:
-        return np.full((len(moments), len(hessenberg)), np.inf)
+        return np.full((len(lengths), len(hessenberg)), np.inf)
     slow, start = triangle[:kept, :kept], rotation[0, :kept]
     if kept < len(hessenberg):
         coupling = scipy.linalg.solve_sylvester(slow, -triangle[kept:, kept:], triangle[:kept, kept:])
@@ -87,5 +94,5 @@ def _coordinates(hessenberg: Floats, moments: Floats, *, accumulate: bool) -> Fl
     bordered = np.zeros((kept + 1, kept + 1))
     bordered[:kept] = np.column_stack([np.eye(kept) - np.linalg.inv(slow), start])
     with np.errstate(all="ignore"):
-        flows = scipy.linalg.expm(moments[:, None, None] * bordered)[:, :kept]
+        flows = scipy.linalg.expm(lengths[:, None, None] * bordered)[:, :kept]
         return (flows[:, :, kept] if accumulate else flows[:, :, :kept] @ start) @ rotation[:, :kept].T

@@ -30,7 +30,7 @@ def vectors_allowed(size: int) -> int:
 
 def stops_at_once(walk: Walk, observer: Observer, stops: int, steps: float) -> int:
     """How many of `stops` one leg should serve. If their vectors would not fit, it observes each step."""
-    by_step = steps * (observer.cost + _CALL_COST)
+    by_step = (steps + 1) * (observer.cost + _CALL_COST)
     by_stop = stops * (observer.cost + _RESTART_STEPS * walk.full_work)
     return _MAX_STOPS if walk.peers.largest(by_step >= by_stop) == 0 else min(_MAX_STOPS, _room(walk))
 
