@@ -20,7 +20,7 @@ _TINY = 1e-290
 
 
 class Blocks(NamedTuple):
-    """The blocks that each block leads to, its greatest exit rate, and the flags of two vectors that alternate.
+    """Where each block leads, its greatest exit rate, and its flags in two vectors that alternate.
 
     `offsets` has one more block, which stands for the states that other processes own.
     """

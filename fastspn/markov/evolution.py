@@ -1,7 +1,7 @@
 """The distribution of a chain at given times, computed in as few passes as the questions allow."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,14 @@ class Course(NamedTuple):
     truncation: float = 0.0
 
 
+def check_method(method: str, ticks: bool) -> None:
+    """Refuse a method that does not exist, or not for this kind of time."""
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    if ticks and method == "krylov":
+        raise ModelError("the method 'krylov' needs continuous time")
+
+
 class Evolution:
     """A chain from an initial distribution, seen at some times, in any order.
 
@@ -51,10 +59,6 @@ class Evolution:
         tol: float = 1e-10,
         ticks: bool = False,
     ) -> None:
-        if method not in METHODS:
-            raise unknown("method", method, METHODS)
-        if ticks and method == "krylov":
-            raise ModelError("the method 'krylov' needs continuous time")
         self.chain, self.initial, self.tol, self.ticks = chain, initial, tol, ticks
         self._times, self._order = np.unique(times, return_inverse=True)
         steps = float(self._times[-1]) * (1.0 if ticks else float(chain.exit_rates.max()))
@@ -66,15 +70,19 @@ class Evolution:
         self._latest: Course | None = None
 
     @property
-    def course(self) -> Course:
-        """The latest pass, which is made now if there was none."""
+    def has_run(self) -> bool:
+        """Whether any pass was made."""
+        return self._latest is not None
+
+    def latest(self, *, accumulate: bool = False) -> Course:
+        """The latest pass. If there was none, one of the given kind is made now."""
         if self._latest is None:
-            self.observe(Observer(lambda rows: rows[:, :0], 0))
+            self.observe(Observer(lambda rows: rows[:, :0], 0), accumulate=accumulate)
         assert self._latest
         return self._latest
 
     def distributions(self, *, accumulate: bool = False) -> Floats:
-        """A vector over the states for each time. They are kept, and answer later questions without a pass."""
+        """A vector over the states for each time. They are kept, to answer later questions at once."""
         require_memory(24 * len(self._order) * self.chain.num_states, "a distribution for each time")
         return np.clip(self._all_vectors(accumulate).values[self._order], 0, None if accumulate else 1)
 
@@ -100,6 +108,24 @@ class Evolution:
                 self._cut, self._kept = max(self.tol * least, FINEST_CUT), {}
                 course = self._look(observer, accumulate)
         return course.values[self._order]
+
+    def stored(self) -> dict[str, Any]:
+        """What `restored` needs besides the chain and the times, with any distributions that are kept."""
+        options = {"method": self._method, "tol": self.tol, "ticks": self.ticks}
+        kept = list(self._kept[False]) if False in self._kept else None
+        return {"initial": self.initial, "options": options, "cut": self._cut, "kept": kept}
+
+    @classmethod
+    def restored(cls, chain: Chain, times: Floats, content: dict[str, Any]) -> "Evolution":
+        """The evolution that was stored."""
+        initial = np.array(content["initial"], float).reshape(chain.num_states)
+        evolution = cls(chain, initial, times, **content["options"])
+        evolution._cut = float(content["cut"])
+        if content["kept"]:
+            values, *facts = content["kept"]
+            vectors = np.array(values, float).reshape(len(evolution._times), chain.num_states)
+            evolution._latest = evolution._kept[False] = Course(vectors, *facts)
+        return evolution
 
     def _choose(self, steps: float, walking: float) -> str:
         cost = squaring.squaring_cost(self.chain, float(self._times[-1]), len(self._times))
@@ -137,7 +163,7 @@ class Evolution:
             for times in batches
         ]
         steps = squaring.levels(1.0 if self.ticks else self.chain.exit_rates.max(), self._times[-1])
-        return Course(np.concatenate(values), "squaring", steps, EPSILON * (steps + 50) * np.sqrt(size))
+        return Course(np.concatenate(values), "squaring", steps, EPSILON * (steps + 50) * size**0.5)
 
     def _travel(self, observer: Observer, accumulate: bool) -> Course:
         stiff = None if self.ticks or self._method == "uniformization" else self.chain

@@ -1,7 +1,7 @@
 """The sharpest bounds on a distribution function that some moments allow (Chebyshev, Markov, Stieltjes).
 
-Among the distributions with these moments, one of few atoms has an atom at x. Its mass below x, without and with
-that atom, encloses P(Y < x) and P(Y <= x) for all the others. It is built in decimal arithmetic of many digits.
+Among the distributions with these moments, one of few atoms has an atom at x. Its mass below x, without and
+with that atom, encloses P(Y < x) and P(Y <= x) for all the others. It is built in long decimal arithmetic.
 """
 
 import decimal
@@ -50,7 +50,7 @@ class MomentProblem(NamedTuple):
 
     def doubt(self) -> float:
         """The error of the moments, relative to their distance from those that no distribution has."""
-        # The Hankel matrices of the measure, and of its products with the distances to the ends of the support.
+        # The Hankel matrices of the measure, and of its products with the distances to the support's ends.
         ends = [[-self.low, 1.0]] * math.isfinite(self.low) + [[self.high, -1.0]] * math.isfinite(self.high)
         factors = [[1.0], *ends] + ([polynomial.polymul(*ends)] if len(ends) == 2 else [])
         margin = 1.0
@@ -110,14 +110,14 @@ def _atoms(moments: Decimals, fixed: list[Decimal], free: int) -> Decimals | Non
     for atom in fixed:
         moments = moments[1:] - atom * moments[:-1]
     hankel = moments[np.add.outer(np.arange(free), np.arange(free))]
-    falling = np.append(Decimal(1), _solve(hankel, -moments[free : 2 * free])[::-1])
+    falling = np.array([Decimal(1), *_solve(hankel, -moments[free : 2 * free])[::-1]])
     guesses = np.roots(falling.astype(float))
     if np.iscomplexobj(guesses):
         return None
     roots, slope = np.array([Decimal(guess) for guess in guesses], object), np.polyder(falling)
     for _ in range(6 if free else 0):
         roots -= np.polyval(falling, roots) / np.polyval(slope, roots)
-    return np.append(fixed, roots)
+    return np.array([*fixed, *roots])
 
 
 def _powers(base: Decimal, count: int) -> Decimals:

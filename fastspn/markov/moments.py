@@ -16,7 +16,7 @@ from fastspn.jit import Floats, inline, kernel
 from fastspn.markov import squaring
 from fastspn.markov.blocks import BLOCK, RUN, Blocks, flushed, is_due, settle, states_of
 from fastspn.markov.chain import Chain, Rows, entries_of, rate_at
-from fastspn.markov.journey import EPSILON, MANY_STEPS
+from fastspn.markov.journey import EPSILON
 from fastspn.markov.poisson import SMALLEST_TOLERANCE, poisson
 from fastspn.markov.uniformization import at_sufficient_rate, stages
 from fastspn.markov.walk import Stride, Walk
@@ -26,6 +26,8 @@ from fastspn.threads import thread_count
 _GROUP = 3
 # The first try is good for moments down to this share of their greatest possible value.
 _USUAL_SIZE = 1e-8
+# From this many steps on, squaring is considered.
+_MANY_STEPS = 3e4
 
 
 class Moments(NamedTuple):
@@ -47,19 +49,33 @@ class _Lanes(NamedTuple):
 def average_moments(
     chain: Chain, initial: Floats, rewards: Floats, times: Floats, order: int, tol: float
 ) -> Moments:
-    """The moments up to `order` of the average, up to each positive time, of rewards between -1 and 1."""
-    horizon = float(times.max())
-    steps = horizon * float(chain.exit_rates.max())
-    walking = steps * (order + 1) * (chain.num_edges + 4 * chain.num_states + 20)
-    dense = len(times) * squaring.squaring_cost(chain, horizon, 1, order + 1)
-    if steps > MANY_STEPS / 10 and dense < walking:
-        values = np.array([squaring.moments(chain, initial, rewards, time, order) for time in times])
-        return Moments(values, EPSILON * (order * np.log2(steps) + np.sqrt(steps)))
+    """The moments up to `order` of the average, up to each time, of rewards between -1 and 1."""
+    support, steps = np.flatnonzero(initial), times * float(chain.exit_rates.max())
+    at_start = initial[support] @ rewards[support, None] ** np.arange(order + 1)
+    values, error = np.tile(at_start, (len(times), 1)), EPSILON * (order + 4)
+    if rewards.min() == rewards.max():
+        return Moments(values, error)
+    dense = steps > _MANY_STEPS
+    walking = steps.max() * (order + 1) * (chain.num_edges + 4 * chain.num_states + 20)
+    if dense.any() and dense.sum() * squaring.squaring_cost(chain, times.max(), 1, order + 1) < walking:
+        values[dense] = [squaring.moments(chain, initial, rewards, time, order) for time in times[dense]]
+        error *= np.log2(steps.max()) * np.sqrt(chain.num_states)
+    else:
+        dense[:] = False
+    if (walked := (steps > 0) & ~dense).any():
+        found = _refined_moments(chain, initial, rewards, times[walked], order, tol)
+        values[walked], error = found.values, max(error, found.error)
+    return Moments(values, error)
 
+
+def _refined_moments(
+    chain: Chain, initial: Floats, rewards: Floats, times: Floats, order: int, tol: float
+) -> Moments:
+    """Walk with ever finer cuts until even the least moment has its digits."""
     walk, cut = Walk(chain.incoming, chain.exit_rates), max(tol * _USUAL_SIZE, SMALLEST_TOLERANCE)
     while True:
-        attempt = partial(_walk_moments, walk, initial, rewards, times, order, cut)
-        values, error = at_sufficient_rate(walk, initial, horizon, attempt)
+        attempt = partial(_walk_moments, walk, initial, rewards, times, max(order, 2), cut)
+        values, error = at_sufficient_rate(walk, initial, float(times.max()), attempt)
         least = max(float(values[:, ::2].min()), SMALLEST_TOLERANCE)
         if error <= tol * least or cut == SMALLEST_TOLERANCE:
             return Moments(values[:, : order + 1], error / least + EPSILON * (walk.steps + order + 4))
@@ -83,7 +99,7 @@ def _walk_moments(
         totals = np.zeros((thread_count(), stop - start, len(orders)))
         lanes = _Lanes(rewards, jumps / (jumps + orders) / rate, orders / (jumps + orders), totals)
         work = partial(_walk, walk.rows, walk.exits, walk.blocks, lanes)
-        dropped += walk.drive(work, negligible) @ last.tails_between(start, stop)
+        dropped += float(walk.drive(work, negligible) @ last.tails_between(start, stop))
         values += np.array([count.weights_between(start + 1, stop + 1) for count in counts]) @ totals.sum(
             axis=0
         )

@@ -8,7 +8,7 @@ import numpy as np
 from fastspn.jit import Flags, Floats
 from fastspn.markov.chain import Chain, Rows
 from fastspn.markov.classes import reachable
-from fastspn.markov.evolution import Evolution
+from fastspn.markov.evolution import Course, Evolution
 from fastspn.markov.linear import Estimate, LeakyChain, absorbing
 
 
@@ -18,14 +18,25 @@ class Passage:
     Whether the target can be missed, or reached at all, is decided on the graph and not from rounded numbers.
     """
 
-    def __init__(self, chain: Chain, initial: Floats, target: Flags, tol: float, ticks: bool = False) -> None:
-        self.tol, self.ticks = tol, ticks
+    def __init__(
+        self,
+        chain: Chain,
+        initial: Floats,
+        target: Flags,
+        *,
+        method: str = "auto",
+        tol: float = 1e-10,
+        ticks: bool = False,
+    ) -> None:
+        self._method, self.tol, self.ticks = method, tol, ticks
         visited = reachable(chain.outgoing, initial > 0, within=~target)
         self._chain = _stopped(chain, target).restrict(visited)[0]
         self._initial, self._target = initial[visited], target[visited]
         hopeful = reachable(self._chain.incoming, self._target)
         self._waiting, self.is_sure = hopeful & ~self._target, bool(hopeful.all())
         self._estimates: list[Estimate] = []
+        self._times = np.empty(0)
+        self._evolution: Evolution | None = None
 
     @cached_property
     def probability(self) -> float:
@@ -55,23 +66,37 @@ class Passage:
 
     @property
     def method(self) -> str:
-        """How the linear systems so far were solved."""
-        return "+".join(dict.fromkeys(estimate.method for estimate in self._estimates)) or "graph"
+        """The methods of the work so far, or else of the mean."""
+        return "+".join(dict.fromkeys("+".join(method for method, _ in self._work()).split("+")))
 
     @property
     def error(self) -> float:
-        """An estimate of the relative error of what was solved so far."""
-        return sum(estimate.error for estimate in self._estimates)
+        """The greatest error estimate of that work."""
+        return max(error for _, error in self._work())
 
-    def evolution(self, times: Floats, method: str) -> Evolution:
-        """The chain that stops in the target."""
-        return Evolution(self._chain, self._initial, times, method=method, tol=self.tol, ticks=self.ticks)
+    def curve(self, kind: str, times: Floats) -> Floats:
+        """The "cdf", "sf" or "pdf" of T, as the mean of a reward in the chain that stops in the target."""
+        if kind != "pdf":
+            return self._means(self._target if kind == "cdf" else ~self._target, times)
+        if not self.ticks:
+            return self._means(self._entry_rates, times)
+        entering = self._means(self._entry_rates, np.maximum(times - 1, 0))
+        return np.where(times > 0, entering, self._initial[self._target].sum())
 
-    def rewards(self, curve: str) -> Floats:
-        """The reward whose mean in the stopped chain is the "cdf", the "sf" or the "pdf" of T."""
-        if curve == "pdf":
-            return self._entry_rates
-        return (self._target if curve == "cdf" else ~self._target).astype(float)
+    def _means(self, rewards: Floats | Flags, times: Floats) -> Floats:
+        if self._evolution is None or not np.array_equal(times, self._times):
+            self._times = times
+            self._evolution = Evolution(
+                self._chain, self._initial, times, method=self._method, tol=self.tol, ticks=self.ticks
+            )
+        return self._evolution.means(rewards.astype(float))
+
+    def _work(self) -> list[tuple[str, float]]:
+        passes = [self._evolution.latest()] if self._evolution and self._evolution.has_run else []
+        if not passes and self._waiting.any():
+            self._time_spent(0)
+        work: list[Estimate | Course] = [*self._estimates, *passes]
+        return [(done.method, done.error) for done in work] or [("graph", 0.0)]
 
     @cached_property
     def _entry_rates(self) -> Floats:

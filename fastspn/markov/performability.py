@@ -80,7 +80,7 @@ class _Points(NamedTuple):
 def exceedance(
     chain: Chain, initial: Floats, levels: Levels, times: Floats, points: Floats, tol: float, max_work: float
 ) -> Floats:
-    """P(average > x) within `tol`, for each pair of a positive time and a point x."""
+    """P(average > x) within `tol`, for each pair of a time and a point x."""
     values, points = levels.values, levels.snap(points)
     result = np.where(points < values[0], 1.0, 0.0)
     inside = np.flatnonzero((values[0] <= points) & (points < values[-1]))
@@ -116,7 +116,7 @@ def _run(
     max_work: float,
 ) -> Floats:
     size, count, horizon = chain.num_states, len(levels.values) - 1, float((early + late).max())
-    rate = float(chain.exit_rates.max()) or 1 / horizon
+    rate = float(chain.exit_rates.max()) or 1 / max(horizon, 1.0)
     last = count_bound(min(rate * horizon, 1e30), tol / 4)
     only_top = bool((intervals == count - 1).all())
     band = count_bound(min(rate * late.max(), 1e30), tol / 4) if only_top else last
@@ -124,7 +124,7 @@ def _run(
     work = cost * (count * band * (band / 2) + (last - band) * (band + 8.0))
     if work > max_work:
         raise LimitError(
-            f"the exact distribution would take {work:.1e} operations, and max_work is {max_work:.1e} "
+            f"the exact distribution would take {work:.1e} operations, past the limit of {max_work:.1e} "
             f"({size:,} states, {count + 1:,} distinct rewards, {last:.3g} steps)"
         )
     require_memory(16 * size * count * (band + 1), "the exact distribution")

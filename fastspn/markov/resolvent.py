@@ -1,7 +1,7 @@
 """Long steps on a large, stiff chain: Arnoldi's method on the resolvent (van den Eshof and Hochbruck).
 
-With R = (I - gamma Q)^-1, exp(t Q) is exp((t / gamma) (I - R^-1)). That function of R is smooth where the fast
-modes crowd, near 0, so a few dozen linear solves resolve it whatever the rates.
+With R = (I - gamma Q)^-1, exp(t Q) is exp((t / gamma) (I - R^-1)). That function of R is smooth where the
+fast modes crowd, near 0, so a few dozen linear solves resolve it whatever the rates.
 """
 
 import numpy as np

@@ -111,7 +111,7 @@ def _mix(walk: Walk, counts: list[Poisson], observer: Observer, accumulate: bool
         weights = _weights([] if by_step else counts, start, stop, accumulate)
         if by_step or accumulate:
             weights = np.column_stack([weights, last.weights_between(start, stop)])
-        dropped += walk.advance(weights, sums, negligible) @ last.tails_between(start, stop)
+        dropped += float(walk.advance(weights, sums, negligible) @ last.tails_between(start, stop))
     if by_step:
         values = _weights(counts, watched.start, watched.stop, accumulate).T @ np.array(seen)
     else:

@@ -60,7 +60,7 @@ def test_the_stated_error_covers_the_mass_dropped(tol, threads):
         evolution = Evolution(chain, first_state(chain), np.array([3000.0]), tol=tol)
         found = evolution.distributions()[0]
     error = np.abs(found - stats.poisson.pmf(np.arange(len(found)), 3000)).sum()
-    assert error - 3e-12 <= evolution.course.error <= tol  # SciPy's own error is about 2e-12.
+    assert error - 3e-12 <= evolution.latest().error <= tol  # SciPy's own error is about 2e-12.
     assert np.count_nonzero(found) < 1500
 
 
@@ -80,12 +80,14 @@ def test_fast_states_out_of_reach_cost_no_steps(arrival):
     chain = birth_death(np.full(100_000, arrival), np.arange(1, 100_001))
     evolution = Evolution(chain, first_state(chain), np.array([0.1]), method="uniformization")
     assert evolution.means(np.arange(100_001.0))[0] == pytest.approx(-arrival * np.expm1(-0.1), rel=1e-9)
-    assert evolution.course.steps < 500
+    assert evolution.latest().steps < 500
 
 
 def test_a_rate_that_proves_too_low_is_raised():
     chain = birth_death(np.r_[np.ones(200), np.full(5000, 40.0)], np.zeros(5200))
-    found = Evolution(chain, first_state(chain), np.array([190.0]), method="uniformization").distributions()[0]
+    found = Evolution(chain, first_state(chain), np.array([190.0]), method="uniformization").distributions()[
+        0
+    ]
     np.testing.assert_allclose(found[:200], stats.poisson.pmf(np.arange(200), 190), atol=1e-12)
     assert found.sum() == pytest.approx(1, abs=1e-11)
 
@@ -101,7 +103,7 @@ def test_many_times_take_one_pass_and_no_vector_each(accumulate, count, most_ste
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     np.testing.assert_allclose(found, times**2 / 2 if accumulate else times, rtol=1e-9)
-    assert evolution.course.steps < most_steps
+    assert evolution.latest().steps < most_steps
     assert peak < 30 * 8 * chain.num_states
 
 
@@ -117,7 +119,7 @@ def test_a_small_stiff_chain_keeps_the_digits_of_tiny_probabilities(time):
     chain = Chain.from_scipy(np.array(generator) - np.diag(np.sum(generator, axis=1)))
     evolution = Evolution(chain, first_state(chain), np.array([time]))
     np.testing.assert_allclose(evolution.distributions()[0], precise(generator, min(time, 1e15)), rtol=1e-12)
-    assert evolution.course.method == "squaring"
+    assert evolution.latest().method == "squaring"
 
 
 def test_a_large_stiff_chain_that_is_far_from_settled():
@@ -126,8 +128,8 @@ def test_a_large_stiff_chain_that_is_far_from_settled():
     evolution = Evolution(chain, first_state(chain), times)
     for time, found in zip(times, evolution.distributions(), strict=True):
         exact = reduce(np.kron, [precise(part, time) for part in parts])
-        assert np.abs(found - exact).sum() <= evolution.course.error <= 1e-10
-    assert evolution.course.method == "uniformization+krylov"
+        assert np.abs(found - exact).sum() <= evolution.latest().error <= 1e-10
+    assert evolution.latest().method == "uniformization+krylov"
     worn = (np.arange(chain.num_states) % 3 == 2) * 1.0
     lifetime = 1 / (7e-8 * 1.6 / (1.6 + 8e-6))
     assert evolution.means(worn, accumulate=True)[-1] == pytest.approx(
@@ -141,7 +143,7 @@ def test_a_slow_switch_is_not_taken_for_stationarity():
     evolution = Evolution(chain, first_state(chain), times, method="krylov")
     found = evolution.means(np.arange(64) % 2 * 1.0)
     np.testing.assert_allclose(found, -np.expm1(-3e-14 * times) / 3, atol=1e-10, rtol=0)
-    assert evolution.course.method.endswith("stationary")
+    assert evolution.latest().method.endswith("stationary")
 
 
 def test_long_steps_do_not_blur_an_oscillation():
@@ -208,7 +210,9 @@ def test_two_owners_of_half_a_chain_get_the_same_answer():
         part = Rows(offsets - offsets[0], columns, rows.codes, rows.values[entries])
         observer = expectation(np.arange(2.0 * size)[None, mine])
         walk = Walk(part, chain.exit_rates[mine], peers)
-        return peers.total(Journey(walk, None, first_state(chain)[mine], observer, False, 1e-13, 0).visit(times))
+        return peers.total(
+            Journey(walk, None, first_state(chain)[mine], observer, False, 1e-13, 0).visit(times)
+        )
 
     for found in in_parallel(run, 2):
         np.testing.assert_allclose(found[:, 0], -900 * np.expm1(-times / 10), rtol=1e-11)

@@ -28,7 +28,9 @@ def first_state(chain):
 def birth_death(up, down):
     """States 0 to len(up), with the rates up from and down to each but the last."""
     states = np.arange(len(up))
-    return Chain.from_entries(len(up) + 1, np.r_[states, states + 1], np.r_[states + 1, states], np.r_[up, down])
+    return Chain.from_entries(
+        len(up) + 1, np.r_[states, states + 1], np.r_[states + 1, states], np.r_[up, down]
+    )
 
 
 def independent(generators):
