@@ -136,7 +136,7 @@ class Chain:
         return self.select(np.flatnonzero(inside), np.where(inside, np.cumsum(inside) - 1, -1))
 
     def select(self, states: Ints, numbers: Ints) -> tuple["Chain", Floats]:
-        """Like `restrict`, for states in any order. `numbers` holds each one's new number, and -1 for others."""
+        """Like `restrict`, in any order. `numbers` holds each state's new number, and -1 for the others."""
         rows, offsets = self.outgoing, np.zeros(len(states) + 1, np.int64)
         np.cumsum(rows.offsets[states + 1] - rows.offsets[states], out=offsets[1:])
         require_memory(12 * int(offsets[-1]) + 16 * len(states), "a part of the chain")
