@@ -17,6 +17,7 @@ class Shape(NamedTuple):
     content: str = ""  # inside it
     caption: str = ""  # below it
     bold: bool = False
+    lying: bool = False  # its arcs run up and down, so it is turned and its words go beside it
 
 
 class Link(NamedTuple):
@@ -59,7 +60,7 @@ def net_figure(net: Net) -> Figure:
         shapes.append(
             Shape(KINDS[transition.timing], transition.position or (0, 0), name, "", _caption(transition))
         )
-    return Figure(net.name, shapes, links)
+    return Figure(net.name, _turned(shapes, links), links)
 
 
 def graph_figure(title: str, markings: list[tuple[str, bool]], edges: list[tuple[int, int, str]]) -> Figure:
@@ -76,6 +77,16 @@ def graph_figure(title: str, markings: list[tuple[str, bool]], edges: list[tuple
     ]
     links = [Link(*ends, label=text, bends=tuple(layout.bends.get(ends, ()))) for ends, text in texts.items()]
     return Figure(title, shapes, links)
+
+
+def _turned(shapes: list[Shape], links: list[Link]) -> list[Shape]:
+    steepness = [0] * len(shapes)
+    for link in links:
+        route = [shapes[link.source].centre, *link.bends, shapes[link.target].centre]
+        for index, (here, there) in ((link.source, route[:2]), (link.target, route[-2:])):
+            across, down = abs(here[0] - there[0]), abs(here[1] - there[1])
+            steepness[index] += (down > 2 * across) - (across > 2 * down)
+    return [shape._replace(lying=score > 0) for shape, score in zip(shapes, steepness, strict=True)]
 
 
 def _caption(transition: Transition) -> str:

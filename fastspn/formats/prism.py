@@ -10,7 +10,7 @@ from fastspn.formats.identifiers import PRISM_WORDS, Identifiers
 from fastspn.formats.printing import Language, Printer, Typed, is_truth
 from fastspn.formats.trees import all_of, apply
 from fastspn.net.elements import Transition
-from fastspn.net.expression import ZERO, Expression, Reference, names_in
+from fastspn.net.expression import ONE, ZERO, Expression, Number, Reference, names_in
 from fastspn.net.measures import is_reward
 from fastspn.net.net import Net
 
@@ -109,15 +109,19 @@ class _Writer:
         yield ""
 
     def _timed_commands(self) -> Iterator[str]:
-        actions = {name: self._ids.new(name) for name in self._net.transitions}
+        def head(action: str) -> str:
+            return f"  <> !{self._vanishing} &" if self._immediates else f"  [{self._ids.new(action)}]"
+
+        guards = []
         for name, transition in self._net.transitions.items():
             if transition.rate is not None:
-                guard = self._printer.condition(self._enabled(transition))
-                head = f"<> !{self._vanishing} &" if self._immediates else f"[{actions[name]}]"
                 rate = self._commands.total_rate(transition)
-                if not self._commands.fixed(rate):
-                    guard += f" & {self._printer.number(rate).text} > 0"
-                yield f"  {head} {guard} -> {self._printer.number(rate).text} : {self._update(transition)};"
+                positive = ONE if isinstance(rate, Number) and rate.value else apply(">", rate, ZERO)
+                guards.append(self._printer.condition(all_of(self._enabled(transition), positive)))
+                effect = f"{self._printer.number(rate).text} : {self._update(transition)}"
+                yield f"{head(name)} {guards[-1]} -> {effect};"
+        yield "  // Storm gives no reward in a deadlock, so a dead marking gets a loop."
+        yield f"{head('idle')} !({' | '.join(guards) or 'false'}) -> 1 : true;"
 
     def _weights(self) -> list[str]:
         return [

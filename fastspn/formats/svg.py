@@ -47,7 +47,7 @@ def _extents(figure: Figure) -> tuple[list[float], list[float]]:
     ys: list[float] = []
     for shape in figure.shapes:
         reach = max(_RADIUS, _LETTER / 2 * max(map(len, (shape.name, shape.content, shape.caption)))) + 24
-        xs += [shape.centre[0] - reach, shape.centre[0] + reach]
+        xs += [shape.centre[0] - reach, shape.centre[0] + reach * (1 + shape.lying)]
         ys += [shape.centre[1] - 64, shape.centre[1] + 50]
     for x, y in (bend for link in figure.links for bend in link.bends):
         xs += [x - 20, x + 20]
@@ -58,7 +58,8 @@ def _extents(figure: Figure) -> tuple[list[float], list[float]]:
 def _half_size(shape: Shape) -> Point:
     if shape.kind in _MARKINGS:
         return _LETTER / 2 * len(shape.content) + 8, 13
-    return _RADIUS if shape.kind in _ROUND else _BOXES.get(shape.kind, (8,))[0], _RADIUS
+    thickness = _RADIUS if shape.kind in _ROUND else _BOXES.get(shape.kind, (8,))[0]
+    return (_RADIUS, thickness) if shape.lying else (thickness, _RADIUS)
 
 
 def _draw_shape(lines: Element, words: Element, shape: Shape) -> None:
@@ -81,8 +82,13 @@ def _draw_shape(lines: Element, words: Element, shape: Shape) -> None:
             _add(words, "circle", cx=x + dx, cy=y + dy, r=3.5)
     else:
         _write(words, shape.content, (x, y + 4))
-    _write(words, shape.name, (x, y - down - 6))
-    _write(words, shape.caption, (x, y + down + 14), faint=True)
+    if shape.lying:
+        beside = _add(words, "g", text_anchor="start")
+        _write(beside, shape.name, (x + across + 5, y - 2 if shape.caption else y + 4))
+        _write(beside, shape.caption, (x + across + 5, y + 11), faint=True)
+    else:
+        _write(words, shape.name, (x, y - down - 6))
+        _write(words, shape.caption, (x, y + down + 14), faint=True)
 
 
 def _draw_link(lines: Element, words: Element, link: Link, shapes: list[Shape], offset: float) -> None:

@@ -1,7 +1,7 @@
 import itertools
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import fastspn as spn
@@ -216,6 +216,7 @@ def test_storm_solves_the_prism_model_of_a_ctmc(tmp_path):
 @given(valid_nets(max_markings=40))
 def test_storm_solves_the_prism_model_of_a_gspn(tmp_path_factory, case):
     net, twin = case
+    assume("retry" not in net.places)  # Storm's long-run solver refuses cycles of immediate transitions
     net.measure("load", "p0 + 2 * (p1 > 0) + throughput(t0)")
     spn.save(net, path := tmp_path_factory.mktemp("prism") / "net.prism")
     expected = twin.mean(net.measures["load"])
