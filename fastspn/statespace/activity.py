@@ -35,6 +35,13 @@ class Activity(NamedTuple):
     table: Floats
 
 
+def new_activity(markings: Markings, rows: Sequence[Sequence[int]]) -> Activity:
+    row_of = np.full(len(markings.layout.model.transitions), -1)
+    for row, transitions in enumerate(rows):
+        row_of[list(transitions)] = row
+    return Activity(np.zeros((len(row_of), LANES)), row_of, np.zeros((len(rows), len(markings))))
+
+
 def observe(
     markings: Markings,
     rules: Rules,
@@ -49,9 +56,7 @@ def observe(
     the state whose timed firing sets it off. With `enabling`, each enabled transition counts 1 instead.
     """
     kinds = [transition.kind for transition in markings.layout.model.transitions]
-    row_of, table = np.full(len(kinds), -1), np.zeros((len(rows), len(markings)))
-    for row, transitions in enumerate(rows):
-        row_of[list(transitions)] = row
+    _, row_of, table = new_activity(markings, rows)
     wanted = range(len(kinds)) if weights is not None else np.flatnonzero(row_of >= 0)
     immediates = not enabling and any(kinds[transition] == "immediate" for transition in wanted)
     weights = np.empty(0) if weights is None else weights
@@ -67,7 +72,7 @@ def observe(
         expander.chunk["tallying"] = True
         for first in range(part.start, part.stop, _CHUNK):
             successors = expander.expand(markings.words[first : min(part.stop, first + _CHUNK)])
-            _add_tallies(successors.arcs, first, weights, activity)
+            add_tallies(successors.arcs, first, weights, activity)
         return activity.sums.sum(axis=1)
 
     cost = len(rules.terms) + len(rules.code) + immediates * _COST_OF_ELIMINATION
@@ -103,7 +108,7 @@ def _add_timed(
 
 
 @kernel
-def _add_tallies(arcs: Arcs, first: int, weights: Floats, activity: Activity) -> None:
+def add_tallies(arcs: Arcs, first: int, weights: Floats, activity: Activity) -> None:
     for source in range(len(arcs.offsets) - 1):
         for arc in range(arcs.offsets[source], arcs.offsets[source + 1]):
             transition = arcs.transitions[arc]

@@ -94,4 +94,6 @@ def explain_limit(limit: BaseException, layout: Layout, markings: Words) -> Limi
     if not growing:
         return LimitError(f"{cause}, after {size:,} markings; no place is still growing, so raise the limit")
     named = shorten(", ".join(f"{places[p].name!r} ({late[p]:,} tokens)" for p in growing[:6]), 300)
-    return LimitError(f"{cause}; it may be unbounded, as these places are still growing: {named}")
+    return LimitError(
+        f"{cause}; it may be unbounded, as these places are still growing: {named}; `simulate` needs no bound"
+    )

@@ -6,8 +6,7 @@ from fastspn.net.net import Net
 from fastspn.progress import ProgressOption, reporting
 from fastspn.statespace.budget import Budget
 from fastspn.statespace.edges import Keep
-from fastspn.statespace.markings import Markings
-from fastspn.statespace.search import Search
+from fastspn.statespace.search import new_search
 from fastspn.statespace.space import StateSpace, discrete_model
 from fastspn.threads import using_threads
 
@@ -17,6 +16,7 @@ class Counts:
     """The size of a reachability graph. `states` are `tangible` plus `vanishing` markings.
 
     `edges` are the pairs of a marking and a transition that can fire in it. A marking with none is dead.
+    In discrete time they are the steps, and a marking counts once for each setting of its clocks.
     """
 
     states: int
@@ -38,9 +38,9 @@ def count(
 ) -> Counts:
     """Count the reachable markings and firings of a net. The options are those of `explore`."""
     with using_threads(threads), reporting(progress):
-        search = Search(discrete_model(net), Keep.NOTHING, Budget(max_states, max_memory))
+        search = new_search(discrete_model(net), Keep.NOTHING, Budget(max_states, max_memory))
         search.run()
-        in_places, in_marking = Markings(search.layout, search.markings).token_maxima()
+        in_places, in_marking = search.packed.token_maxima()
     states, vanishing, edges, dead = search.tally[["rows", "vanishing", "arcs", "dead"]].tolist()
     return Counts(
         states, states - vanishing, vanishing, edges, dead, int(in_places.max(initial=0)), in_marking

@@ -52,8 +52,7 @@ class Successors(NamedTuple):
 class Expander:
     """Finds the successors of markings. With `eliminating`, both are tangible.
 
-    For another kind of successor, override `expand`: `reset`, write the rows of the sources, set the chunk's
-    `rows` and `finish`. Whatever lacks room meanwhile gets it from `attend`.
+    For another kind of successor, override `advance`. Whatever lacks room meanwhile gets it from `attend`.
     """
 
     def __init__(self, layout: Layout, rules: Rules, budget: Budget, eliminating: bool) -> None:
@@ -88,10 +87,14 @@ class Expander:
         """Do what is left of the chunk."""
         while True:
             self.chunk["fuel"] = FUEL
-            if (status := Status(_advance(self.rules, self.work, sources))) == Status.DONE:
+            if (status := self.advance(sources)) == Status.DONE:
                 return successors_in.py_func(self.work)  # type: ignore[attr-defined]
             self.attend(status)
             self.on_pause()
+
+    def advance(self, sources: Words) -> Status:
+        """Go on with the chunk until it is done or needs attention."""
+        return Status(_advance(self.rules, self.work, sources))
 
     def attend(self, status: Status) -> None:
         """Give a stopped kernel the room that it asks for, or raise what it found."""

@@ -38,15 +38,16 @@ class Status(IntEnum):
     PAUSED = 1
     FAULT = 2
     TIMELESS_TRAP = 3
-    MORE_TARGETS = 4
-    MORE_NODES = 5
-    MORE_ARCS = 6
-    MORE_SCRATCH = 7
-    MORE_REDUCED = 8
-    MORE_STATES = 9
-    MORE_EDGES = 10
-    MORE_RATES = 11
-    MORE_ROWS = 12
+    TOO_MANY_STEPS = 4
+    MORE_TARGETS = 5
+    MORE_NODES = 6
+    MORE_ARCS = 7
+    MORE_SCRATCH = 8
+    MORE_REDUCED = 9
+    MORE_STATES = 10
+    MORE_EDGES = 11
+    MORE_RATES = 12
+    MORE_ROWS = 13
 
 
 CHUNK = np.dtype(
@@ -126,7 +127,7 @@ def _expand_batch(
     rules: Rules, expansion: Expansion, nodes: Table, size: int, first_group: int, last_group: int
 ) -> Status:
     chunk, arcs, batch = expansion.chunk[0], expansion.arcs, expansion.batch
-    count, vanishing = _find_firings(rules, batch, size, first_group, last_group)
+    count, vanishing = find_firings(rules, batch, size, first_group, last_group)
     if batch.fault[0].kind:
         return Status.FAULT
     if chunk.rows + size >= len(arcs.offsets):
@@ -156,9 +157,7 @@ def _expand_batch(
 
 
 @inline
-def _find_firings(
-    rules: Rules, batch: Batch, size: int, first_group: int, last_group: int
-) -> tuple[int, int]:
+def find_firings(rules: Rules, batch: Batch, size: int, first_group: int, last_group: int) -> tuple[int, int]:
     """List what fires, with each lane's number of firings in its cursor. Also returns the vanishing lanes."""
     count, lanes, vanishing = np.int64(0), all_lanes(size), NO_LANES
     for lane in range(size):

@@ -6,16 +6,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from fastspn.jit import Flags, Floats, Indices, Ints, Words, kernel
+from fastspn.jit import Flags, Floats, Indices, Ints
 from fastspn.markov.chain import Rows
 from fastspn.net.model import Model
 from fastspn.statespace.budget import Budget
 from fastspn.statespace.edges import Keep, rows_of
 from fastspn.statespace.markings import Markings
 from fastspn.statespace.search import Search
-from fastspn.statespace.table import Table, intern, new_table, with_slots
-
-_SLICE = 1 << 20
+from fastspn.statespace.table import numbers_in, table_of
 
 
 @dataclass(frozen=True)
@@ -63,17 +61,10 @@ class ReachabilityGraph:
 
     def numbers_of(self, markings: Markings) -> Indices:
         """Where the states of the same model's state space are in this graph, which must be complete."""
-        layout, size = self.markings.layout, len(self.markings)
-        table = new_table(layout.width)._replace(markings=self.markings.words, size=np.array([size]))
-        table = with_slots(table, 4 << size.bit_length() - 1)
-        words, numbers = (
-            np.empty((len(markings), layout.width), np.uint64),
-            np.empty(len(markings), np.uint32),
-        )
+        layout = self.markings.layout
+        words = np.empty((len(markings), layout.width), np.uint64)
         layout.repack(markings.words, markings.layout, words)
-        for start in range(0, len(words), _SLICE):
-            _look_up(table, words[start : start + _SLICE], numbers[start:])
-        return numbers
+        return numbers_in(table_of(self.markings.words), words)
 
 
 def reachability_graph(
@@ -89,8 +80,3 @@ def reachability_graph(
     rows = rows_of(search.found.edges)
     transitions = search.found.edges.transitions[: len(rows.columns)]
     return ReachabilityGraph(Markings(search.layout, search.markings), rows, transitions)
-
-
-@kernel
-def _look_up(table: Table, markings: Words, numbers: Indices) -> None:
-    intern(table, markings, numbers)

@@ -5,6 +5,7 @@ subtraction compares all the fields of a word, one addition changes them, and a 
 shows in the guard instead of wrapping. The levels of buffers follow as floats, a word each.
 """
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
@@ -46,6 +47,13 @@ class Layout:
     def roomy(cls, model: Model) -> "Layout":
         """A layout that never needs widening."""
         return cls(model, [MAX_TOKENS if p.capacity is None else p.capacity for p in model.places])
+
+    def showing(self, model: Model) -> "Layout":
+        """This layout as that of a model with only the first of its places. The others keep their bits."""
+        shown, count = copy.copy(self), len(model.places)
+        shown.model, shown.bounds = model, self.bounds[:count]
+        shown.places, shown.fields = self.places[:count], self.fields[:count]
+        return shown
 
     def pack(self, tokens: Iterable[int] | None = None, levels: Iterable[float] | None = None) -> Words:
         """One marking, by default the initial one. The counts must fit."""

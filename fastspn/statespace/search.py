@@ -27,6 +27,7 @@ from fastspn.statespace.expander import (
 )
 from fastspn.statespace.expansion import Status, begin
 from fastspn.statespace.layout import Layout
+from fastspn.statespace.markings import Markings
 from fastspn.statespace.rules import Rules, compile_rules, effects_of
 from fastspn.statespace.table import Table, intern, new_table, room_in, with_slots
 from fastspn.threads import Turns, thread_count
@@ -80,6 +81,10 @@ class Search:
         return self.found.states.markings[: self.found.states.size[0]]
 
     @property
+    def packed(self) -> Markings:
+        return Markings(self.layout, self.markings)
+
+    @property
     def waiting(self) -> int:
         """The length of the queue."""
         return int(self.found.states.size[0] - self.tally["rows"])
@@ -97,7 +102,7 @@ class Search:
         try:
             if not len(self.initial):
                 self._start()
-            elif self._threads_needed() > 1 or self._new_expander is not Expander:
+            elif self._threads_needed() > 1:
                 self._share_chunks()
             else:
                 self._work_alone()
@@ -125,13 +130,15 @@ class Search:
         chunk = _ELIMINATING_CHUNK if self.eliminating else _LONE_CHUNK
         enough = 2 * self._chunk_size() if threads > 1 else self.budget.max_states + 1
         expander.chunk["fuel"] = min(FUEL, 64 * self.budget.max_states)
-        status = Status(_search(self.rules, expander.work, self.found, chunk, enough))
-        if status == Status.MORE_NODES and not self.eliminating:
-            self._make_room(Status.MORE_STATES)
-        elif status >= Status.MORE_STATES:
+        status = self._search_alone(expander, chunk, enough)
+        if status >= Status.MORE_STATES:
             self._make_room(status, len(successors_in.py_func(expander.work).markings))  # type: ignore
         elif status != Status.DONE:
             expander.attend(status)
+
+    def _search_alone(self, expander: Expander, chunk_size: int, enough: int) -> Status:
+        status = Status(_search(self.rules, expander.work, self.found, chunk_size, enough))
+        return Status.MORE_STATES if status == Status.MORE_NODES and not self.eliminating else status
 
     def _threads_needed(self) -> int:
         unfinished = self._expanders[0].chunk["sources"]
@@ -190,8 +197,17 @@ class Search:
         return self.markings.nbytes + self.found.states.slots.nbytes + bytes_in(self.found.edges) + scratch
 
 
+def new_search(model: Model, keep: Keep, budget: Budget, *, eliminating: bool = False) -> Search:
+    """The search for the class of a net: by steps in discrete time, and by single firings otherwise."""
+    if not model.discrete:
+        return Search(model, keep, budget, eliminating=eliminating)
+    from fastspn.statespace.tick_search import TickSearch
+
+    return TickSearch(model, keep, budget, eliminating=eliminating)
+
+
 @inline
-def _add_chunk(found: Found, progress: np.ndarray, successors: Successors) -> Status:
+def add_chunk(found: Found, progress: np.ndarray, successors: Successors) -> Status:
     """Number the successors and append the rows. Numbering twice, after a stop for room, does no harm."""
     size = len(successors.markings)
     if size > min(room_in(found.states), len(found.numbers)):
@@ -209,7 +225,7 @@ def _add_chunk(found: Found, progress: np.ndarray, successors: Successors) -> St
 
 @kernel
 def _commit(found: Found, progress: np.ndarray, successors: Successors) -> int:
-    return _add_chunk(found, progress, successors).value
+    return add_chunk(found, progress, successors).value
 
 
 @kernel
@@ -225,6 +241,6 @@ def _search(rules: Rules, work: Workspace, found: Found, chunk_size: int, enough
             begin(work.expansion.chunk, work.nodes, min(chunk_size, states.size[0] - tally.rows))
         status = advance(rules, work, states.markings[tally.rows :], nodes)
         if status == Status.DONE:
-            status = _add_chunk(found, work.expansion.chunk, successors_in(work))
+            status = add_chunk(found, work.expansion.chunk, successors_in(work))
         if status != Status.DONE:
             return status.value

@@ -1,7 +1,8 @@
 """The state space of a net: its tangible markings and the chain between them."""
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +22,7 @@ from fastspn.statespace.budget import Budget
 from fastspn.statespace.edges import Keep, rows_of
 from fastspn.statespace.markings import Markings
 from fastspn.statespace.rules import Rules, compile_rules
-from fastspn.statespace.search import Search
+from fastspn.statespace.search import Search, new_search
 from fastspn.threads import using_threads
 
 if TYPE_CHECKING:
@@ -42,6 +43,16 @@ class StateSpace:
         self.chain = chain
         self.rate_error = rate_error
         self._first_states = first_states
+
+    @classmethod
+    def _found_by(cls, search: Search, net: Net | None) -> Self:
+        search.run()
+        # Each rounding perturbs one row of the vanishing markings, and a row is a factor of both the
+        # numerator and the denominator in the matrix-tree formula for where they lead.
+        rate_error = 2.01 * _ROUNDING * int(search.tally["roundings"])
+        space = cls(net, search.packed, Chain(rows_of(search.found.edges)), search.initial, rate_error)
+        space.rules = search.rules
+        return space
 
     @property
     def num_states(self) -> int:
@@ -89,7 +100,7 @@ class StateSpace:
             for kind in ("throughput", "enabled"):
                 if names := names_in(tree, kind):
                     rows = [[self.model.transition_index[name]] for name in names]
-                    _, table = observe(self.packed, self.rules, rows=rows, enabling=kind == "enabled")
+                    table = self._enabling(rows) if kind == "enabled" else self._firing(None, rows)[1]
                     given |= {Reference(kind, name): row for name, row in zip(names, table, strict=True)}
             return self.packed.evaluate(tree, given)
 
@@ -99,7 +110,7 @@ class StateSpace:
 
     def firing_sums(self, weights: Floats) -> Floats:
         """For each transition, the sum over the states of weight times its firing rate."""
-        return observe(self.packed, self.rules, weights=np.ascontiguousarray(weights, np.float64))[0]
+        return self._firing(np.ascontiguousarray(weights, np.float64), ())[0]
 
     @cached_property
     def dead(self) -> Flags:
@@ -110,6 +121,12 @@ class StateSpace:
     @cached_property
     def rules(self) -> Rules:
         return compile_rules(self.packed.layout)
+
+    def _enabling(self, rows: Sequence[Sequence[int]]) -> Floats:
+        return observe(self.packed, self.rules, rows=rows, enabling=True)[1]
+
+    def _firing(self, weights: Floats | None, rows: Sequence[Sequence[int]]) -> tuple[Floats, Floats]:
+        return observe(self.packed, self.rules, weights=weights, rows=rows)
 
     def __repr__(self) -> str:
         return f"<StateSpace of {self.model.name!r}: {self.num_states:,} states, {self.num_edges:,} edges>"
@@ -133,15 +150,20 @@ def explore(
         return net
     model = discrete_model(net)
     with using_threads(threads), reporting(progress):
-        search = Search(model, Keep.RATES, Budget(max_states, max_memory), eliminating=True)
-        search.run()
-    packed, chain = Markings(search.layout, search.markings), Chain(rows_of(search.found.edges))
-    # Each rounding perturbs one row of the vanishing markings, and a row is a factor of both the numerator
-    # and the denominator in the matrix-tree formula for where they lead.
-    rate_error = 2.01 * _ROUNDING * int(search.tally["roundings"])
-    space = StateSpace(net if isinstance(net, Net) else None, packed, chain, search.initial, rate_error)
-    space.rules = search.rules
-    return space
+        search = new_search(model, Keep.RATES, Budget(max_states, max_memory), eliminating=True)
+        return _space_type(model)._found_by(search, net if isinstance(net, Net) else None)
+
+
+def _space_type(model: Model) -> type[StateSpace]:
+    if model.net_class == "discrete":
+        from fastspn.statespace.discrete import DiscreteSpace
+
+        return DiscreteSpace
+    if model.net_class == "general":
+        from fastspn.statespace.general import GeneralSpace
+
+        return GeneralSpace
+    return StateSpace
 
 
 def discrete_model(net: Net | Model | StateSpace) -> Model:

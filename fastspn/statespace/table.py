@@ -41,6 +41,20 @@ def with_slots(table: Table, slots: int) -> Table:
     return table
 
 
+def table_of(markings: Words) -> Table:
+    """A full table of distinct markings, for looking them up."""
+    table = new_table(markings.shape[1])._replace(markings=markings, size=np.array([len(markings)]))
+    return with_slots(table, 2 << len(markings).bit_length())
+
+
+def numbers_in(table: Table, markings: Words) -> Indices:
+    """The numbers of markings that are all in the table."""
+    numbers, step = np.empty(len(markings), np.uint32), _SLICE_WORDS // markings.shape[1] + 1
+    for start in range(0, len(markings), step):
+        _look_up(table, markings[start : start + step], numbers[start:])
+    return numbers
+
+
 @inline
 def room_in(table: Table) -> int:
     """How many more markings fit."""
@@ -127,6 +141,11 @@ def _intern_block(table: Table, markings: Words, numbers: Indices, width: int) -
                 known[number, word] = markings[row, word]
         numbers[row] = number
     table.size[0] = size
+
+
+@kernel
+def _look_up(table: Table, markings: Words, numbers: Indices) -> None:
+    intern(table, markings, numbers)
 
 
 @kernel

@@ -1,0 +1,199 @@
+"""Steady state and absorption of a chain with one timer at a time: the Markov regenerative method.
+
+A small chain is solved through its embedded chain P = C K + E F. A large one is solved without it. There
+is a Markov chain with the very same times and flows: give each state's timer its *hazard*, the expiries
+there divided by the time spent there. So we guess the hazards, solve that chain, let its restarts run for one
+period, and read better hazards off the result. The chain's solver takes care of all that is slow or stiff.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fastspn.errors import ConvergenceError, unknown
+from fastspn.jit import Floats
+from fastspn.markov.chain import Chain
+from fastspn.markov.classes import communicating_classes, reachable
+from fastspn.markov.linear import Estimate, LeakyChain
+from fastspn.markov.mixed_poisson import mean_delay
+from fastspn.markov.stationary import METHODS, stationary
+from fastspn.markov.timers import Periods, TimedChain, period_matrices
+from fastspn.progress import report, reporting
+
+EMBEDDED, MATRIX_FREE = "embedded", "matrix-free"
+_ALWAYS_DENSE, _NEVER_DENSE = 500, 4000
+# The share of periods that may be cut short: in the final answer, and on the way there.
+_DEEP, _SHALLOW = 1e-100, 1e-20
+_LEAST_HAZARD, _LEAST_TIME = 1e-130, 1e-280
+_MAX_ITERATIONS = 300
+_MEMORY = 8
+_TOO_RARE = f"the answer hangs on events that are rarer than {_DEEP:g} in one delay"
+
+
+class Settings(NamedTuple):
+    """`method` is "embedded", "matrix-free", or a method for the Markov chains that either has to solve."""
+
+    method: str = "auto"
+    tol: float = 1e-10
+    max_iterations: int | None = None
+
+
+class Occupancy(NamedTuple):
+    """For each state, the time spent there, the timers that expire there and the periods that start there."""
+
+    times: Floats
+    expiries: Floats
+    starts: Floats
+    method: str
+    iterations: int
+    residual: float
+    error: float
+    history: tuple[float, ...] = ()
+
+
+# From a chain, its leaks, a tolerance and a guess, to the time spent in each state.
+Solver = Callable[[Chain, Floats, float, Floats | None], Estimate]
+
+
+def long_run(chain: TimedChain, initial: Floats, settings: Settings) -> Occupancy:
+    """The occupancy in one unit of time of the steady state. `initial` starts with fresh timers."""
+    outline = chain.with_hazards(chain.mean_hazards).outgoing
+    classes, reached = communicating_classes(outline), reachable(outline, initial > 0)
+    recurrent, transient = reached & classes.recurrent, reached & ~classes.recurrent
+    del outline
+    labels = np.unique(classes.labels[recurrent], return_inverse=True)[1]
+    masses, entry_error = np.ones(1), 0.0
+    if labels.any():
+        arrivals = initial
+        if transient.any():
+            before = _widen(until_leaving(chain.restrict(transient), initial[transient], settings), transient)
+            arrivals = initial + before.times @ chain.kept + chain.restarts(before.times, before.expiries)
+            entry_error = before.error
+        masses = np.bincount(labels, arrivals[recurrent])
+    shares = (masses / masses.sum() / np.bincount(labels))[labels]
+    method = settings.method if settings.method in METHODS else "auto"
+
+    def solve(markov: Chain, leaks: Floats, tol: float, guess: Floats | None) -> Estimate:
+        if np.count_nonzero(communicating_classes(markov.outgoing).closed) > len(masses):
+            raise ConvergenceError(_TOO_RARE)
+        found = stationary(markov, shares, method=method, tol=tol, guess=guess)
+        return Estimate(found.probabilities, found.method, found.iterations, found.residual, found.error)
+
+    found = _occupancy(chain.restrict(recurrent), np.zeros(len(labels)), solve, settings)
+    scale = (masses / masses.sum() / np.maximum(np.bincount(labels, found.times), _LEAST_TIME))[labels]
+    scaled = (vector * scale for vector in found[:3])
+    return _widen(Occupancy(*scaled, *found[3:])._replace(error=found.error + entry_error), recurrent)
+
+
+def until_leaving(part: TimedChain, initial: Floats, settings: Settings) -> Occupancy:
+    """The total occupancy of a part that is left sooner or later from each of its states."""
+
+    def solve(markov: Chain, leaks: Floats, tol: float, guess: Floats | None) -> Estimate:
+        if not reachable(markov.incoming, leaks > 0).all():
+            raise ConvergenceError(_TOO_RARE)
+        return LeakyChain(markov, leaks).solve_left(initial, tol=tol, guess=guess)
+
+    found = _occupancy(part, initial, solve, settings)
+    if not _DEEP * found.starts.sum() <= settings.tol:
+        raise ConvergenceError(_TOO_RARE)
+    return found
+
+
+def _occupancy(chain: TimedChain, sources: Floats, solve: Solver, settings: Settings) -> Occupancy:
+    if settings.method not in (known := (*METHODS, EMBEDDED, MATRIX_FREE)):
+        raise unknown("method", settings.method, known)
+    if settings.method == EMBEDDED or (settings.method != MATRIX_FREE and _suits_dense(chain)):
+        return _by_embedded_chain(chain, sources, solve, settings.tol)
+    return _by_hazards(chain, sources, solve, settings)
+
+
+def _suits_dense(chain: TimedChain) -> bool:
+    """Sparse steps cost in proportion to the events within a delay, and dense squaring hardly does."""
+    size = chain.num_states
+    if not _ALWAYS_DENSE < size <= _NEVER_DENSE:
+        return size <= _ALWAYS_DENSE
+    return max((block.rate * mean_delay(block.delay) for block in chain.blocks()), default=0) > size**2 / 100
+
+
+def _by_embedded_chain(chain: TimedChain, sources: Floats, solve: Solver, tol: float) -> Occupancy:
+    stays, ends = period_matrices(chain, _DEEP)
+    jumps = chain.restarts(stays, ends)
+    leaks = (stays * chain.leaks + ends * chain.fired_leaks).sum(axis=1)
+    moves = np.nonzero(jumps)
+    found = solve(Chain.from_entries(chain.num_states, *moves, jumps[moves]), leaks, tol, None)
+    times, expiries = found.values @ stays, found.values @ ends
+    residual = _distance(found.values * ~chain.dead, sources + chain.restarts(times, expiries))
+    method = f"{EMBEDDED} ({found.method})"
+    return Occupancy(times, expiries, found.values, method, found.iterations, residual, found.error)
+
+
+def _by_hazards(chain: TimedChain, sources: Floats, solve: Solver, settings: Settings) -> Occupancy:
+    periods, mixer, tol = Periods(chain), _Mixer(), settings.tol
+    hazards, timed = chain.mean_hazards.copy(), chain.mean_hazards > 0
+    previous, changes, truncation, deep_rounds = None, [1.0], _SHALLOW, 0
+    for iteration in range(1, (settings.max_iterations or _MAX_ITERATIONS) + 1):
+        leaks = chain.leaks + hazards * chain.fired_leaks
+        found = solve(chain.with_hazards(hazards), leaks, max(min(changes) / 100, tol / 30), previous)
+        guess = np.maximum(found.values, 0)
+        starts = sources + chain.restarts(guess, guess * hazards) + guess * chain.dead
+        with reporting(False):
+            times, expiries = periods.spread(starts, truncation)
+        expiries = np.maximum(expiries, _LEAST_HAZARD * chain.mean_hazards * times)
+        residual = max(_distance(times, guess), _distance(expiries, guess * hazards))
+        changes.append(max(residual, 1.0 if previous is None else _distance(previous, guess)))
+        report("regenerative method", iteration, detail=f"change {changes[-1]:.1e}")
+        error, deep_rounds = _distance_left(changes) + found.error, deep_rounds + (truncation == _DEEP)
+        if error <= tol and deep_rounds > 1:
+            method, history = f"{MATRIX_FREE} ({found.method})", tuple(changes[1:])
+            return Occupancy(times, expiries, starts, method, iteration, residual, error, history)
+        if changes[-1] <= 10 * tol:
+            truncation = _DEEP
+        if deep_rounds == 1 and changes[-1] > 1e3 * tol:
+            mixer = _Mixer()
+        better = np.divide(expiries, times, out=hazards.copy(), where=times * _LEAST_HAZARD > _LEAST_TIME)
+        logs = mixer.mix(np.log(hazards[timed]), np.log(better[timed]), np.sqrt(expiries[timed]))
+        hazards[timed], previous = np.exp(logs), guess
+    raise ConvergenceError(
+        f"the regenerative method still changed by {changes[-1]:.1e} after {iteration} iterations, with a"
+        f" residual of {residual:.1e}; raise max_iterations or tol, try the method {EMBEDDED!r}, or simulate"
+    )
+
+
+def _distance_left(changes: list[float]) -> float:
+    """What the changes to come add up to. A slow iteration is erratic, so more of its last changes count."""
+    recent = max(changes[-1 - len(changes) // 8 :])
+    factor = recent ** (1 / len(changes))
+    return 2 * recent / (1 - factor) if factor < 1 else 1.0
+
+
+class _Mixer:
+    """Anderson's acceleration of a fixed-point iteration, held near the plain step."""
+
+    def __init__(self) -> None:
+        self._past: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY)
+
+    def mix(self, point: Floats, image: Floats, weights: Floats) -> Floats:
+        """The next point, after `point` was mapped to `image`. `weights` say how much each entry matters."""
+        step, mixed = image - point, image.copy()
+        if self._past:
+            slopes = np.array([(step - old_step) * weights for old_step, _ in self._past])
+            norms = np.maximum(np.linalg.norm(slopes, axis=1), _LEAST_TIME)
+            slopes /= norms[:, None]
+            shares = np.linalg.lstsq(slopes @ slopes.T, slopes @ (step * weights), rcond=1e-12)[0] / norms
+            for share, (_, old_image) in zip(shares, self._past, strict=True):
+                mixed -= share * (image - old_image)
+        self._past.append((step, image))
+        return np.clip(mixed, image - 1, image + 1)
+
+
+def _distance(first: Floats, second: Floats) -> float:
+    return float(np.abs(first - second).sum() / max(first.sum(), second.sum(), _LEAST_TIME))
+
+
+def _widen(found: Occupancy, inside: np.ndarray) -> Occupancy:
+    """The occupancy of a part, with zeros for the other states."""
+    times, expiries, starts = np.zeros((3, len(inside)))
+    times[inside], expiries[inside], starts[inside] = found[:3]
+    return found._replace(times=times, expiries=expiries, starts=starts)
