@@ -32,7 +32,7 @@ _HOMES = {
     "accumulated_reward": "analysis.reward",
     "AccumulatedReward": "analysis.reward",
     "properties": "analysis.properties",
-    "Properties": "analysis.properties",
+    "Properties": "analysis.properties_result",
     "StandbyReserve": "analysis.reserve",
     "lump": "analysis.lumping",
     "equivalent": "analysis.lumping",

@@ -92,7 +92,7 @@ class StandbyReserve:
         return max(1, math.ceil(math.log(risk) / self._log_share * (1 - 4 * np.finfo(float).eps)))
 
     def least_repair_rate(self, risk: float) -> float:
-        """The smallest repair rate at which these spares keep the probability of low performance at `risk`."""
+        """The least repair rate at which these spares keep the chance of low performance at `risk`."""
         _check_probability("risk", risk)
         if not self.spares:
             raise ModelError("without spares performance is always low, whatever the repair rate")

@@ -52,7 +52,7 @@ class Subject:
         """The value of a quantity in each state."""
         if isinstance(quantity, str | Expression):
             return self.need_space(f"the expression {shorten(repr(quantity))}").evaluate(quantity)
-        return _vector(quantity, self.num_states)
+        return state_vector(quantity, self.num_states)
 
     def condition(self, quantity: Quantity) -> Flags:
         """Where a quantity is true, that is, not 0."""
@@ -102,7 +102,7 @@ def _distribution(subject: Subject, initial: Any) -> Floats:
         return np.eye(1, subject.num_states, int(initial))[0]
     if isinstance(initial, Mapping):
         return _point_at(subject.need_space("a marking"), initial)
-    vector = _vector(initial, subject.num_states)
+    vector = state_vector(initial, subject.num_states)
     if vector.min() < 0 or abs(vector.sum() - 1) > _SUM_TOLERANCE:
         raise ModelError(
             f"probabilities must not be negative and must sum to 1; these sum to {vector.sum():.10g}"
@@ -125,7 +125,8 @@ def _point_at(space: StateSpace, marking: Mapping[str, Any]) -> Floats:
     raise ModelError(f"{space.model.describe(tokens)} is not a reachable tangible marking")
 
 
-def _vector(values: Any, size: int) -> Floats:
+def state_vector(values: Any, size: int) -> Floats:
+    """A checked copy of an array with a finite number for each state. A single number stands for all."""
     try:
         given = np.asarray(values)
     except ValueError:

@@ -42,8 +42,8 @@ def store(subject: Any, path: PathLike) -> None:
     """Write a state space or a result."""
     if isinstance(subject, StateSpace):
         write_archive(path, "state space", _space_content(subject))
-    elif "_stored" in vars(type(subject)):
-        parts = {key: _part_content(part) for key, part in subject._stored().items()}
+    elif "_stored" in vars(type(subject)) and (content := subject._stored()):
+        parts = {key: _part_content(part) for key, part in content.items()}
         write_archive(path, "result", {"class": type(subject).__name__, "parts": parts})
     elif isinstance(subject, Result):
         columns = {heading: list(column) for heading, column in subject.table().items()}

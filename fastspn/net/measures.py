@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from fastspn.net.expression import Expression, Number, Operation, Reference, fold, rewrite, walk
+from fastspn.net.expression import ONE, Expression, Number, Operation, Reference, fold, rewrite, walk
 
 
 def is_reward(measure: Expression) -> bool:
@@ -11,19 +11,19 @@ def is_reward(measure: Expression) -> bool:
     In such a reward, `throughput(t)` is the rate at which t fires in the marking. That reading holds as long
     as the measure is linear in throughputs; `queue / throughput(t)` needs the mean throughput first.
     """
-    return not any(_is_mean(node) for node in walk(measure)) and _degree(measure) <= 1
+    return not any(is_mean(node) for node in walk(measure)) and _degree(measure) <= 1
 
 
 def measure_value(measure: Expression, mean: Callable[[Expression], float]) -> float:
     """The value of any measure, given a function that takes the mean of a reward."""
 
     def inner_mean(node: Expression) -> Expression | None:
-        if isinstance(node, Operation) and _is_mean(node):
+        if isinstance(node, Operation) and is_mean(node):
             return Number(measure_value(node.operands[0], mean))
         return None
 
     def mean_throughput(node: Expression) -> Expression | None:
-        return Number(mean(node)) if _is_throughput(node) else None
+        return Number(mean(node)) if is_throughput(node) else None
 
     measure = rewrite(measure, inner_mean)
     if not is_reward(measure):
@@ -32,18 +32,25 @@ def measure_value(measure: Expression, mean: Callable[[Expression], float]) -> f
     return measure.value if isinstance(measure, Number) else mean(measure)
 
 
-def _is_mean(node: Expression) -> bool:
+def needs_mean_throughputs(measure: Expression) -> bool:
+    """Whether the throughputs outside any `mean(...)` stand for their means, not for rates in a marking."""
+    return not is_reward(rewrite(measure, lambda node: ONE if is_mean(node) else None))
+
+
+def is_mean(node: Expression) -> bool:
+    """Whether a node is `mean(...)`."""
     return isinstance(node, Operation) and node.name == "mean"
 
 
-def _is_throughput(node: Expression) -> bool:
+def is_throughput(node: Expression) -> bool:
+    """Whether a node is `throughput(...)`."""
     return isinstance(node, Reference) and node.kind == "throughput"
 
 
 def _degree(node: Expression) -> int:
     """0 without throughputs, 1 if linear in them, and more otherwise."""
     if not isinstance(node, Operation):
-        return int(_is_throughput(node))
+        return int(is_throughput(node))
     degrees = [_degree(operand) for operand in node.operands]
     match node.name:
         case "+" | "neg":

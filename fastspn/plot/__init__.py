@@ -3,7 +3,7 @@
 Each function draws on `ax`, or on a new figure, and returns the Axes.
 """
 
-from fastspn.plot.over_time import reliability, transient
+from fastspn.plot.over_time import reliability, reward, transient
 from fastspn.plot.steady import convergence, tokens
 
-__all__ = ["convergence", "reliability", "tokens", "transient"]
+__all__ = ["convergence", "reliability", "reward", "tokens", "transient"]

@@ -1,11 +1,13 @@
 """Plots of a steady state."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fastspn.plot.canvas import axes, finish, literal
+from fastspn.files import PathLike
+from fastspn.plot.canvas import axes, finish, literal, picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,12 +40,24 @@ def tokens(
 
 
 def convergence(*results: "SteadyState", ax: "Axes | None" = None) -> "Axes":
-    """The residual after each step of the solver, for one result or several. A direct method has one step."""
+    """The change that each step of the solver made, for one result or several. A direct one has one step."""
     ax = axes(ax)
     for result in results:
-        residuals = np.maximum(result.history or [result.residual], np.finfo(float).eps ** 2)
-        steps = np.linspace(0, max(result.iterations, 1), len(residuals) + 1)[1:]
-        ax.semilogy(steps, residuals, marker="o", markevery=[-1], label=result.method)
+        changes = np.maximum(result.history or [result.error], np.finfo(float).eps ** 2)
+        steps = np.linspace(0, max(result.iterations, 1), len(changes) + 1)[1:]
+        ax.semilogy(steps, changes, marker="o", markevery=[-1], label=result.method)
     ax.locator_params(axis="x", integer=True)
     ax.set_xlim(left=0)
-    return finish(ax, "iteration", "residual")
+    return finish(ax, "iteration", "change of the distribution")
+
+
+def save_overview(steady: "SteadyState", path: PathLike, title: str, places: Iterable[str] | None) -> None:
+    """Save all that there is to show of a steady state, a panel for each kind of plot."""
+    panels: list[Callable[..., object]] = []
+    if steady.space is not None and steady.mean_tokens:
+        panels.append(partial(tokens, steady, places))
+    if steady.history or not panels:
+        panels.append(partial(convergence, steady))
+    with picture(path, title, len(panels)) as grid:
+        for panel, ax in zip(panels, grid, strict=True):
+            panel(ax=ax)

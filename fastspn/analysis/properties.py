@@ -1,0 +1,62 @@
+"""The verb `properties`: exploring a net until it is known whole, proven unbounded, or too large."""
+
+from collections.abc import Iterator
+
+from fastspn.analysis.invariants import place_invariants
+from fastspn.analysis.paths import SearchTree
+from fastspn.analysis.properties_result import Properties
+from fastspn.analysis.unbounded import find_witness
+from fastspn.errors import LimitError, UnsupportedError
+from fastspn.net.model import Model
+from fastspn.net.net import Net
+from fastspn.net.resolve import resolve
+from fastspn.progress import ProgressOption, reporting
+from fastspn.statespace.budget import Budget
+from fastspn.statespace.graph import reachability_graph
+from fastspn.statespace.space import StateSpace
+from fastspn.threads import using_threads
+
+# A witness is sought among this many first markings, so that an unbounded net need not fill the memory.
+_PREFIXES = (1 << 10, 1 << 15, 1 << 20)
+_MOST_UNPACKED_TOKENS = 1 << 25
+
+
+def properties(
+    source: Net | StateSpace,
+    *,
+    max_states: int | None = None,
+    max_memory: float | str | None = None,
+    threads: int | None = None,
+    progress: ProgressOption = None,
+) -> Properties:
+    """Boundedness, deadlocks, liveness, reversibility and invariants, over all markings, vanishing ones too.
+
+    A net that is unbounded, or passes a limit, raises nothing: what could not be decided is None.
+    """
+    model = source.model if isinstance(source, StateSpace) else resolve(source)
+    if model.net_class == "hybrid":
+        raise UnsupportedError("a net with fluid has no reachability graph to check")
+    most = Budget(max_states, max_memory).max_states
+    with using_threads(threads), reporting(progress):
+        graph = reachability_graph(model, stop_after=1)
+        try:
+            for size in () if isinstance(source, StateSpace) else _prefix_sizes(model, most):
+                graph = reachability_graph(model, max_memory=max_memory, stop_after=size)
+                if graph.complete:
+                    break
+                if witness := find_witness(model, SearchTree(graph), graph.markings.tokens()):
+                    return Properties(graph, witness=witness)
+            if not graph.complete:
+                graph = reachability_graph(model, max_states=max_states, max_memory=max_memory)
+        except LimitError as error:
+            return Properties(graph, limit=str(error))
+        return Properties(graph)
+
+
+def _prefix_sizes(model: Model, max_states: int) -> Iterator[int]:
+    most = min(max_states, _MOST_UNPACKED_TOKENS // (len(model.places) + 1))
+    first, *others = sorted({min(size, most) for size in _PREFIXES})
+    yield first
+    covered = {place for invariant in place_invariants(model) or () for place in invariant}
+    if any(place.capacity is None and place.name not in covered for place in model.places):
+        yield from others
