@@ -59,6 +59,10 @@ def read_net(source: Source, constants: Mapping[str, Value] | None = None) -> Ne
     module = reader(source)
     try:
         net = module.read(source)
+    except ModelError as error:
+        if source.notes:  # a wrong guess at the code page may be the cause
+            error.args = (f"{error} ({source.notes[0]})",)
+        raise
     except RecursionError:  # definitions that use each other can outdo the limit on any one expression
         raise ModelError("expressions are nested too deeply") from None
     if not hasattr(module, "nets"):

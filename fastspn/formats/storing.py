@@ -1,7 +1,8 @@
 """State spaces and results in the container of `archive`.
 
 A public result class that defines `_stored()` and the class method `_restored(content)` comes back whole.
-What it stores may hold state spaces and chains. Any other result comes back as its table.
+What it stores may hold state spaces and chains. Any other result, or one that stores None, comes back
+as its table.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,12 +16,13 @@ from fastspn.errors import ModelError, shorten
 from fastspn.files import PathLike
 from fastspn.formats.archive import read_archive, reading_content, write_archive
 from fastspn.markov.chain import Chain, Rows
+from fastspn.net.model import Model
 from fastspn.net.net import Net
 from fastspn.net.resolve import resolve
 from fastspn.results import Result
 from fastspn.statespace.layout import Layout
 from fastspn.statespace.markings import Markings
-from fastspn.statespace.space import StateSpace
+from fastspn.statespace.space import StateSpace, discrete_model, space_type
 
 _ROW_TYPES = {"offsets": np.int64, "columns": np.uint32, "codes": np.uint16, "values": np.float64}
 
@@ -76,31 +78,48 @@ def _part(kind: str, content: Any) -> Any:
     return content if kind == "data" else {"state space": _space, "chain": _chain}[kind](content)
 
 
-def _space_content(space: StateSpace) -> dict[str, Any]:
+def _space_content(space: Any) -> dict[str, Any]:
     if space.net is None or resolve(space.net) != space.model:
         raise ModelError("the net was changed after it was explored; explore it again before saving")
+    packed = space.clocked if space.model.discrete else space.packed
     return {
         "net": space.net.to_dict(),
-        "fields": space.packed.layout.places,
-        "markings": space.packed.words,
+        "fields": packed.layout.places,
+        "markings": packed.words,
         "chain": space.chain.outgoing._asdict(),
         "initial": np.trim_zeros(space.initial, "b"),
         "rate_error": space.rate_error,
+        "hazards": getattr(space, "hazards", None),
     }
 
 
 def _space(content: Mapping[str, Any]) -> StateSpace:
     net = Net.from_dict(content["net"])
-    packed = _markings(net, [tuple(field) for field in content["fields"]], content["markings"])
+    model = discrete_model(net)
+    packed = _markings(_with_any_clocks(model), list(map(tuple, content["fields"])), content["markings"])
     chain, initial = _chain(content["chain"]), _typed(content["initial"], np.float64)
     if not 0 < len(initial) <= chain.num_states == len(packed):
         raise ValueError("sizes")
-    return StateSpace(net, packed, chain, initial, float(content["rate_error"]))
+    shown = Markings(packed.layout.showing(model), packed.words)
+    space: Any = space_type(model)(net, shown, chain, initial, float(content["rate_error"]))
+    if model.discrete:
+        space.clocked = packed
+    if content["hazards"] is not None:
+        space.hazards = _typed(content["hazards"], np.float64).reshape(len(packed))
+    return space
 
 
-def _markings(net: Net, fields: list[Any], words: NDArray[np.uint64]) -> Markings:
+def _with_any_clocks(model: Model) -> Model:
+    if not model.discrete:
+        return model
+    from fastspn.statespace.clocks import with_clocks
+    from fastspn.statespace.tick_search import waiting_ticks
+
+    return with_clocks(model, waiting_ticks(model))
+
+
+def _markings(model: Model, fields: list[Any], words: NDArray[np.uint64]) -> Markings:
     """The stored markings. They are packed anew if this release would put the fields elsewhere."""
-    model = resolve(net)
     if len(fields) != len(model.places) or words.dtype != np.uint64 or words.ndim != 2:
         raise ValueError("markings")
     layout = Layout(model, [mask for _, _, mask in fields])

@@ -151,10 +151,11 @@ def explore(
     model = discrete_model(net)
     with using_threads(threads), reporting(progress):
         search = new_search(model, Keep.RATES, Budget(max_states, max_memory), eliminating=True)
-        return _space_type(model)._found_by(search, net if isinstance(net, Net) else None)
+        return space_type(model)._found_by(search, net if isinstance(net, Net) else None)
 
 
-def _space_type(model: Model) -> type[StateSpace]:
+def space_type(model: Model) -> type[StateSpace]:
+    """The class of a model's state space."""
     if model.net_class == "discrete":
         from fastspn.statespace.discrete import DiscreteSpace
 

@@ -83,6 +83,23 @@ def test_storm_loads_the_export_and_gets_our_answers(tmp_path, format):
         assert found == pytest.approx(steady.mean(measure), rel=1e-5)
 
 
+@pytest.mark.parametrize("format", ["storm", "drn"])
+def test_a_discrete_time_net_is_exported_as_a_dtmc(tmp_path, format):
+    stormpy = pytest.importorskip("stormpy")
+    net = spn.Net()
+    net.place("up", 1)
+    net.transition("fail", probability=0.25, inputs="up")
+    net.measure("down", "up == 0")
+    first, second, *_ = spn.export(net, tmp_path / "d", format=format)
+    model = (
+        stormpy.build_model_from_drn(first)
+        if format == "drn"
+        else stormpy.build_model_from_explicit(first, second)
+    )
+    result = stormpy.model_checking(model, stormpy.parse_properties('P=? [F<=3 "down"]')[0])
+    assert result.get_value(model.initial_states[0]) == pytest.approx(1 - 0.75**3)
+
+
 def decay():
     net = spn.Net("decay")
     net.place("atoms", 2)

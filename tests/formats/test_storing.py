@@ -61,6 +61,20 @@ def test_files_of_every_version_still_open(version):
     assert steady.mean("broken") == spn.steady_state(space).mean("broken") == pytest.approx(12 / 61)
 
 
+@pytest.mark.parametrize("failing", [{"rate": 0.25}, {"probability": 0.25}], ids=["general", "discrete"])
+def test_spaces_with_clocks_come_back(tmp_path, failing):
+    net = spn.Net()
+    net.place("up", 1)
+    net.place("down")
+    net.transition("fail", **failing, inputs="up", outputs="down")
+    net.transition("repair", delay=3, inputs="down", outputs="up")
+    spn.save(spn.explore(net), tmp_path / "space")
+    steady = spn.steady_state(spn.load(tmp_path / "space"))
+    assert (steady.mean("up"), steady.throughput("repair")) == pytest.approx((4 / 7, 1 / 7))
+    spn.save(steady, tmp_path / "steady")
+    assert spn.load(tmp_path / "steady").to_csv() == steady.to_csv()
+
+
 def test_results_come_back(path):
     space = spn.load(path)
     steady, transient = spn.steady_state(space), spn.transient(space, [0.5, 2])

@@ -43,6 +43,8 @@ def test_a_code_page_is_declared_chosen_or_reported():
     text = PNML.replace("broken", "χαλασμένο")
     assert "χαλασμένο" in read(text.replace("UTF-8", "ISO-8859-7").encode("iso-8859-7")).places
     assert "χαλασμένο" in read(text.encode("cp1253"), encoding="cp1253").places
+    with pytest.raises(spn.ModelError, match=r"malformed TOML.*--encoding"):
+        read(('name = "表示"' + TOML).encode("cp932"))
     assert "--encoding" in read(text.encode("cp1253")).notes[-1]
 
 
