@@ -66,9 +66,9 @@ def main():
     for rule in RULES if os.environ.get("FASTSPN_TEST_DATA") else ():
         show("12 reference", rule, reference_cases(rule))
     for rule in RULES:
-        show("40 random, 3 to 10 servers", rule, random_cases(rule, np.repeat(range(3, 11), 5), 0.001))
+        show("40 random, 3 to 10 servers", rule, random_cases(rule, np.repeat(range(3, 11), 5), 0.003))
     if long:
-        show("10 random, 30 servers", "operation", random_cases("operation", [30] * 10, 0.002))
+        show("10 random, 30 servers", "operation", random_cases("operation", [30] * 10, 0.005))
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from fastspn.statespace.space import StateSpace
 
 _QUADRATURE_TOLERANCE = 1e-9
 _MOST_PANELS = 2000
+_LEVELS_AT_ONCE = 256
 
 
 class Means:
@@ -35,6 +36,44 @@ class Means:
         )
         mean = self._total(at_level(timed, self._zones.resting_level), resting) + self._at_crossings(reward)
         return mean + sum(self._over(band, timed) for band in self._run.bands)
+
+    def tokens(self) -> Floats:
+        """The mean tokens in each place."""
+        return self._space.token_sums(self._run.weights * self._run.waits)[:-2]
+
+    def throughputs(self) -> dict[str, float]:
+        """The firings per unit of time of each discrete transition, and the mean speed of each flow."""
+        firings = self._space.firing_sums(self._run.weights).tolist()
+        rates = dict(zip(self._space.model.transition_index, firings, strict=True))
+        return rates | {name: self.of(Reference("throughput", name)) for name in self._flows}
+
+    def masses(self) -> dict[float, float]:
+        """The probability of resting at each threshold."""
+        thresholds, resting = self._zones.thresholds, self._run.resting
+        nearest = (self._space.markings()[resting, -2] + 1) // ZONES_PER_THRESHOLD
+        shares = np.bincount(nearest, self._run.weights[resting], len(thresholds))
+        return dict(zip(thresholds, shares.tolist(), strict=True))
+
+    def cdf(self, levels: Floats) -> Floats:
+        """The probability that the level is at most each of these."""
+        shares = np.zeros(len(levels))
+        for threshold, mass in self.masses().items():
+            shares += mass * (threshold <= levels)
+        for band, part in product(self._run.bands, _batches(len(levels))):
+            shares[part] += band.profile(levels[part]).below[0].sum(axis=1)
+        return np.where(levels >= self._zones.buffer.capacity, 1.0, np.minimum(shares, 1))
+
+    def density(self, levels: Floats, factor: Expression) -> Floats:
+        """The density at each level, with the states weighted by a factor. At a threshold it is that above."""
+        densities, factor = np.zeros(len(levels)), rewrite(factor, self._while_waiting)
+        for band in self._run.bands:
+            inside = np.flatnonzero((band.low <= levels) & (levels <= band.high))
+            for part in _batches(len(inside)):
+                points = levels[inside[part]]
+                tried = points if names_in(factor, "level") else points[:1]
+                factors = np.array([self._values(band, factor, level) for level in tried])
+                densities[inside[part]] = (band.profile(points).density * factors).sum(axis=1)
+        return densities
 
     def _while_waiting(self, node: Expression) -> Expression | None:
         if (
@@ -124,3 +163,7 @@ class Means:
         if not error <= _QUADRATURE_TOLERANCE * max(abs(value), 1e-3):
             raise ConvergenceError(f"its integral over the level, {value:g}, is only good to {error:.1g}")
         return value
+
+
+def _batches(count: int) -> list[slice]:
+    return [slice(start, start + _LEVELS_AT_ONCE) for start in range(0, count, _LEVELS_AT_ONCE)]

@@ -14,7 +14,9 @@ from fastspn.net.net import Net
 from fastspn.progress import ProgressOption, reporting
 from fastspn.threads import using_threads
 
-_DEFAULT_PRECISION = 1e-3
+MAX_SWEEPS = 2000
+
+_DEFAULT_PRECISION = 0.002
 _WARMUP_SHARE = 0.1
 
 
@@ -66,7 +68,7 @@ class Pipeline:
         *,
         method: str = "auto",
         tol: float | None = None,
-        max_sweeps: int = 2000,
+        max_sweeps: int = MAX_SWEEPS,
         progress: ProgressOption = None,
     ) -> PipelineSolution:
         """The long run: exact for two servers, and approximate, by decomposition, for more.
@@ -87,6 +89,7 @@ class Pipeline:
             method=solved.method,
             approximate=solved.method != "exact",
             sweeps=solved.sweeps,
+            residual=solved.change,
             dipole_throughputs=throughputs[: len(self._line.capacities)].copy(),
         )
 
@@ -105,7 +108,7 @@ class Pipeline:
         """The long run, from independent event-driven runs that start with empty buffers.
 
         The runs grow until the levels have settled and the throughput's interval has the relative half-width
-        `precision` (by default 0.001). With a `horizon` they end there, and `warmup` is by default a tenth.
+        `precision` (by default 0.002). With a `horizon` they end there, and `warmup` is by default a tenth.
         """
         from fastspn.fluid.replications import Replications, reached_precision
         from fastspn.simulation.random import choose_seed

@@ -33,6 +33,7 @@ class Shape(NamedTuple):
     capacities: list[float]
     servers: list[Server]
     subnets: list[Subnet]
+    places: list[str]
 
 
 def recognise(model: Model, **limits: Any) -> Shape:
@@ -53,7 +54,7 @@ def recognise(model: Model, **limits: Any) -> Shape:
             speeds = subnet.space.evaluate(flows[number].speed)
             servers.append(aggregate_chain(subnet.space.chain, subnet.probabilities, speeds))
     capacities = [model.buffers[model.buffer_index[name]].capacity for name in buffers]
-    return Shape(flows, buffers, capacities, servers, subnets)
+    return Shape(flows, buffers, capacities, servers, subnets, list(model.place_index))
 
 
 def _no_pipeline(reason: str) -> UnsupportedError:
