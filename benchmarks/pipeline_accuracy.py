@@ -53,9 +53,8 @@ def show(title, rule, cases):
                 (result.throughput / throughput - 1, np.abs((result.levels - levels) / line.capacities).max())
             )
         mean, worst = np.abs(errors).mean(axis=0), np.abs(errors).max(axis=0)
-        print(
-            f"| {title} | {rule} | {method} | {mean[0]:.2%} | {worst[0]:.2%} | {mean[1]:.1%} | {worst[1]:.1%} |"
-        )
+        cells = [f"{error:.2%}" for error in (mean[0], worst[0], mean[1], worst[1])]
+        print("| " + " | ".join([title, rule, method, *cells]) + " |")
 
 
 def main():

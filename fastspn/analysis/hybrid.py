@@ -116,7 +116,7 @@ class BufferSteadyState(HybridSteadyState):
         return self._means.cdf(points.ravel()).reshape(points.shape)[()]
 
     def level_density(self, levels: ArrayLike, condition: str = "1") -> Any:
-        """The density of the level, which leaves out the `level_masses`; or its part where a condition holds."""
+        """The density of the level, without the `level_masses`; or its part where a condition holds."""
         points, tree = _checked_levels(levels), self._tree(condition)
         with self._settings.applied(), about(shorten(repr(condition))):
             return self._means.density(points.ravel(), apply("!=", tree, 0)).reshape(points.shape)[()]

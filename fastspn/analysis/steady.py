@@ -14,6 +14,7 @@ from fastspn.progress import ProgressOption
 # By class of net. A backend is imported only when a net needs it.
 _BACKENDS = {
     "markov": "fastspn.analysis.steady:solve_chain",
+    "hybrid": "fastspn.analysis.hybrid:hybrid_steady_state",
 }
 
 

@@ -27,7 +27,7 @@ _RESTART = 1e-40
 
 
 class Band(NamedTuple):
-    """The levels between two thresholds, the states in which time passes there, and the flux into its slab."""
+    """The levels between two thresholds, the states that wait there, and the flux into its slab."""
 
     low: float
     high: float
@@ -66,6 +66,7 @@ def long_run(zones: Zones, space: StateSpace, method: str, **options: Any) -> Lo
 
     markings, drifts, rates = space.markings(), space.evaluate(zones.drift), space.generator.copy()
     rates.setdiag(0)
+    rates.eliminate_zeros()
     waits, between = markings[:, -1] == WAIT, markings[:, -2] % ZONES_PER_THRESHOLD == BETWEEN
     classes = communicating_classes(space.chain.outgoing)
     lively = np.bincount(classes.labels, ~between | (drifts != 0)) > 0

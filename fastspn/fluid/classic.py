@@ -1,4 +1,4 @@
-"""The exact dipole, and the decomposition of Guțuleac et al., which sees each half of a line as one server."""
+"""The exact dipole, and the decomposition of Guțuleac et al., in which half a line is one server."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

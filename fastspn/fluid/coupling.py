@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastspn.fluid.dipole import EMPTY, FULL, INSIDE, Dipole, Side, solve_dipole, summarise
-from fastspn.fluid.elimination import add_multiple, total
+from fastspn.fluid.elimination import add_multiple
 from fastspn.jit import Floats, Ints, inline, kernel
 
 FREE, DOWN, LIMITED = 0, 1, 2
@@ -26,14 +26,15 @@ class Views(NamedTuple):
     """Each server in each of its two roles. Arrays are indexed by role, server and state.
 
     `rates` has a row for each state, and below those a row for each state of the other role: the rates out of
-    `FREE` while the server is held back from that other side. `shares[..., k, :]` says which states the server
-    takes when its neighbour, in state k of the same role, holds it back.
+    `FREE` while the server is held back from that other side. `shares[..., k, :]` says which states the
+    server takes when its neighbour, in state k of the same role, holds it back.
     """
 
     sizes: Ints
     speeds: Floats
     shares: Floats
     rates: Floats
+    repairs: Floats
 
 
 @kernel(allocates=True)
@@ -102,9 +103,9 @@ def _renew(views: Views, role: int, server: int, neighbour: Side, dipole: Dipole
 
 @kernel(allocates=True)
 def _observe(views: Views, role: int, server: int, neighbour: Side, dipole: Dipole) -> tuple[Floats, Floats]:
-    """In the dipole that a server shares with its neighbour: the time in each row of its rates, and the flows."""
+    """What a dipole shows of a server: the time in each row of its rates, and the flows out of each."""
     table, shares = views.rates[role, server], views.shares[role, server]
-    most, repair = table.shape[1], total(table[DOWN])
+    most, repair = table.shape[1], views.repairs[server]
     near, far = (EMPTY, FULL) if role == ARRIVAL else (FULL, EMPTY)
     times, flows = np.zeros(2 * most), np.zeros((2 * most, most))
     for cause in range(len(neighbour.speeds)):

@@ -19,7 +19,7 @@ METHODS = ("auto", "causes", "plain", "per-mode")
 _SHORT_LINE, _SHORT_TOLERANCE, _LONG_TOLERANCE = 20, 1e-9, 1e-5
 # A server that never fails gets this share of its repair rate, so that every dipole has a single long run.
 _LEAST_FAILURE = 1e-14
-# A buffer of no size gets this share of what flows during a repair, so that every stop starts at a finite rate.
+# A buffer of no size gets this share of what flows in a repair, so that stops start at a finite rate.
 _LEAST_CAPACITY = 1e-7
 _DIPOLES_PER_CALL = 500
 _SWEEPS_BETWEEN_LEAPS = 8
@@ -107,7 +107,7 @@ def _sweeps_by_cause(line: Line, figures: Floats, tol: float) -> Iterator[float]
 def _leap(views: Views, rates: tuple[Floats, ...], fills: tuple[Floats, ...]) -> bool:
     """Extrapolate the rates if the last two steps of the levels were nearly the same (Aitken's method).
 
-    Between two bottlenecks of nearly equal strength, the levels would otherwise creep for thousands of sweeps.
+    Between two nearly equal bottlenecks, the levels would otherwise creep for thousands of sweeps.
     """
     first, second = np.diff(fills, axis=0)
     overlap = first @ second

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastspn.fluid.elimination import add_multiple, censor, invert_in_place, restore, total
+from fastspn.fluid.elimination import censor, invert_in_place, restore, total
 from fastspn.fluid.line import SAME_SPEED
 from fastspn.jit import Floats, Ints, inline, kernel
 
@@ -26,7 +26,7 @@ class Side(NamedTuple):
     """A server as one buffer sees it. In state 0 it works freely.
 
     `held[k]` replaces `rates[0]` while the other server, in its state k, holds this one back through the
-    buffer. In the states from `limited` on, the rest of the line holds it back; that ends when this buffer does.
+    buffer. In the states from `limited` on, the rest of the line holds it back, until this buffer does.
     """
 
     speeds: Floats

@@ -49,7 +49,7 @@ def invert_in_place(rates: Floats, leaks: Floats) -> None:
 
 @subroutine
 def censor(rates: Floats, keep: int) -> None:
-    """Eliminate the states from `keep` on: what is left are the rates of the chain watched only in the others."""
+    """Eliminate the states from `keep` on, which leaves the chain as it is seen in the others."""
     for state in range(len(rates) - 1, keep - 1, -1):
         row = rates[state, :state]
         stay = 1 / total(row)

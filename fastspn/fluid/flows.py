@@ -10,7 +10,7 @@ from fastspn.net.model import Model, ModelTransition
 
 
 class Flow(NamedTuple):
-    """A continuous transition. `speed` is nominal, and 0 unless `enabled`; `gains` are net weights by buffer."""
+    """A continuous transition. Its nominal `speed` is 0 unless `enabled`. `gains` are net arc weights."""
 
     name: str
     enabled: Expression

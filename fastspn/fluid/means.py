@@ -9,7 +9,7 @@ import numpy as np
 from fastspn.errors import ConvergenceError
 from fastspn.fluid.buffer import Band, LongRun
 from fastspn.fluid.piecewise import apply, at_level, shape_of
-from fastspn.fluid.zones import BETWEEN, MOVE, WAIT, ZONES_PER_THRESHOLD, Zones, turn, zone
+from fastspn.fluid.zones import BETWEEN, MOVE, WAIT, ZONES_PER_THRESHOLD, Zones, turn
 from fastspn.jit import Floats
 from fastspn.net.expression import ZERO, Expression, Reference, names_in, rewrite
 from fastspn.statespace.space import StateSpace
@@ -20,7 +20,7 @@ _LEVELS_AT_ONCE = 256
 
 
 class Means:
-    """Rewards that are linear in the level between their switches are integrated exactly, others numerically."""
+    """Rewards that are piecewise linear in the level are integrated exactly, others numerically."""
 
     def __init__(self, zones: Zones, space: StateSpace, run: LongRun) -> None:
         self._zones, self._space, self._run = zones, space, run
@@ -32,7 +32,9 @@ class Means:
         if not names_in(timed, "level"):
             return self._total(timed, apply("==", turn, WAIT)) + self._at_crossings(reward)
         resting = apply(
-            "and", apply("==", turn, WAIT), apply("!=", apply("%", zone, ZONES_PER_THRESHOLD), BETWEEN)
+            "and",
+            apply("==", turn, WAIT),
+            apply("!=", apply("%", self._zones.zone, ZONES_PER_THRESHOLD), BETWEEN),
         )
         mean = self._total(at_level(timed, self._zones.resting_level), resting) + self._at_crossings(reward)
         return mean + sum(self._over(band, timed) for band in self._run.bands)
@@ -64,7 +66,7 @@ class Means:
         return np.where(levels >= self._zones.buffer.capacity, 1.0, np.minimum(shares, 1))
 
     def density(self, levels: Floats, factor: Expression) -> Floats:
-        """The density at each level, with the states weighted by a factor. At a threshold it is that above."""
+        """The density at each level, with states weighted by a factor. At a threshold, that above it."""
         densities, factor = np.zeros(len(levels)), rewrite(factor, self._while_waiting)
         for band in self._run.bands:
             inside = np.flatnonzero((band.low <= levels) & (levels <= band.high))
@@ -139,7 +141,7 @@ class Means:
 
     def _values(self, band: Band, expression: Expression, level: float) -> Floats:
         number = ZONES_PER_THRESHOLD * self._zones.thresholds.index(band.low) + BETWEEN
-        here = apply("and", apply("==", zone, number), apply("==", turn, WAIT))
+        here = apply("and", apply("==", self._zones.zone, number), apply("==", turn, WAIT))
         return self._space.evaluate(apply("if", here, at_level(expression, level), 0))[band.states]
 
     def _quadrature(self, band: Band, reward: Expression, low: float, high: float) -> float:

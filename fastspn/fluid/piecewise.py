@@ -26,7 +26,7 @@ class Linear(NamedTuple):
 
 
 class Shape(NamedTuple):
-    """An expression is `linear` between its `switches`, or None if curved. Those may depend on the marking."""
+    """An expression is `linear` between its `switches`, which may depend on the marking; None if curved."""
 
     linear: Linear | None
     switches: list[Expression]

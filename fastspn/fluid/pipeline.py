@@ -145,7 +145,7 @@ class Pipeline:
     def to_net(self) -> Net:
         """The line as a hybrid net, with places `up1`, `down1`..., buffers `b1`... and flows `u1`...
 
-        Its guards and rates follow the failure rule, so under "operation" and "speed" they read the whole line.
+        Under the rules "operation" and "speed", the guards or rates of failures read the whole line.
         """
         net, count = Net("pipeline"), len(self._line.speeds)
         for i, capacity in enumerate(self.capacities, 1):

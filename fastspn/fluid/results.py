@@ -15,8 +15,8 @@ from fastspn.results import Result
 class Figures:
     """The long run of a pipeline.
 
-    For each buffer: its mean level in `levels`, and the shares of time that it is `empty` and `full`. For each
-    server: the shares of time that it is up but stands still, because it is `starved` or `blocked`.
+    For each buffer: its mean level in `levels`, and the shares of time that it is `empty` and `full`.
+    For each server: the shares of time that it is up but stands still, being `starved` or `blocked`.
     """
 
     throughput: float

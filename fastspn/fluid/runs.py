@@ -12,7 +12,7 @@ _BY_SPEED, _BY_TIME = FAILURE_RULES.index("speed"), FAILURE_RULES.index("time")
 
 
 class Run(NamedTuple):
-    """A line, its state, and room to work. `totals` has the integral of each field of a `Profile`, by buffer."""
+    """A line, its state, and room to work. `totals` integrates the fields of a `Profile`, by buffer."""
 
     speeds: Floats
     failures: Floats

@@ -55,7 +55,7 @@ def _values(expression: Expression, graph: ReachabilityGraph) -> Iterator[float]
 
 def _refuse_endless_switching(zones: Zones, graph: ReachabilityGraph) -> None:
     """Say so if a timeless trap is one in which the level turns back and forth."""
-    model, classes = graph.markings.layout.model, communicating_classes(graph)
+    model, classes = graph.markings.layout.model, communicating_classes(graph.rows)
     timeless = classes.closed & (np.bincount(classes.labels, ~graph.vanishing) == 0)
     sources = np.repeat(np.arange(graph.expanded), np.diff(graph.offsets))
     stepping = sources[graph.transitions == model.transition_index[STEP]]
@@ -63,8 +63,8 @@ def _refuse_endless_switching(zones: Zones, graph: ReachabilityGraph) -> None:
     if len(trapped):
         raise ModelError(
             f"buffer {shorten(zones.buffer.name)!r}: endless switching in zero time, in marking "
-            f"{model.describe(graph.markings.tokens(trapped[:1])[0].tolist())}: the flows on each side of that "
-            "level drive it back; leave a gap between switching on and off"
+            f"{model.describe(graph.markings.tokens(trapped[:1])[0].tolist())}: the flows on each side "
+            "drive the level back; leave a gap between switching on and off"
         ) from None
 
 

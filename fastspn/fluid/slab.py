@@ -62,8 +62,8 @@ class Slab:
     def profile(self, inflow: Floats, levels: Floats) -> Profile:
         """The stationary figures at some heights above the bottom, given the frequency of each entry."""
         rises = np.arange(len(inflow)) < self._rising
-        # The flux into the slab that holds each level; and its sum, also weighted by position, over those below
-        # and those above. Each step splits all these slabs in halves.
+        # The flux into the slab that holds each level; and its sum, also weighted by position, over those
+        # below and those above. Each step splits all these slabs in halves.
         flux, bottom = np.tile(inflow, (len(levels), 1)), np.zeros((len(levels), 1))
         rest, sums = levels[:, None].astype(np.float64), np.zeros((2, 2, *flux.shape))
         for doubling, crossings in reversed(list(enumerate(self._crossings))):
@@ -121,7 +121,7 @@ class Slab:
 
 
 def _per_unit_of_level(rates: Floats, jumps: Floats, drifts: Floats, moving: Floats) -> tuple[Floats, Floats]:
-    """While a moving state covers a unit of level: the time in each state, and the generator of its changes."""
+    """While a moving state covers a unit of level: the time in each state, and the rates of change."""
     still = np.flatnonzero(drifts == 0)
     onward = rates[np.ix_(still, moving)]
     leaks = onward.sum(axis=1) + jumps[still].sum(axis=1)

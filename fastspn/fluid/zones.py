@@ -21,14 +21,13 @@ from fastspn.net.model import Model, ModelPlace, ModelTransition
 
 AT, JUST_ABOVE, BETWEEN, JUST_BELOW = range(4)
 ZONES_PER_THRESHOLD = 4
-UNDECIDED, WAIT, MOVE = range(3)
+UNDECIDED, WAIT, MOVE = 0.0, 1.0, 2.0
 
 # No name in a net has a control character, so these cannot clash.
-_ZONE, _TURN = "\tzone", "\tturn"
-STEP = "\tstep"
+_TURN, STEP = "\tturn", "\tstep"
 _LAST = Number(-1e300)
 
-zone, turn = Reference("tokens", _ZONE), Reference("tokens", _TURN)
+turn = Reference("tokens", _TURN)
 
 
 @dataclass(frozen=True)
@@ -50,13 +49,13 @@ class Zones:
 
     def __init__(self, model: Model, levels: Sequence[float] = ()) -> None:
         self.model, self.buffer = model, model.buffers[0]
-        self.flows = flows_of(model)
+        self.flows, self.zone = flows_of(model), Reference("tokens", self.buffer.name)
         inside = [level for level in levels if 0 < level < self.buffer.capacity]
         self.thresholds = sorted({0.0, self.buffer.level, self.buffer.capacity, *inside})
         self._top = ZONES_PER_THRESHOLD * (len(self.thresholds) - 1)
 
     def switches(self) -> list[Expression]:
-        """The levels at which the net changes its behaviour, and those that it sets. Some depend on the marking."""
+        """The levels at which the net switches, and those that it sets. They may depend on the marking."""
         found = []
         for transition in self.model.transitions:
             with about(f"transition {shorten(transition.name)!r}"):
@@ -79,13 +78,13 @@ class Zones:
     def resting_level(self) -> Expression:
         """The level in a zone at or next to a threshold."""
         levels = [x for low, high in pairwise(self.thresholds) for x in (low, low, (low + high) / 2, high)]
-        return _lookup([*levels, self.buffer.capacity])
+        return self._lookup([*levels, self.buffer.capacity])
 
     @cached_property
     def reached_level(self) -> Expression:
         """The threshold that the level is heading for between two."""
         ends = [
-            _lookup([x for x in self.thresholds[i:] for _ in range(ZONES_PER_THRESHOLD)] or [0])
+            self._lookup([x for x in self.thresholds[i:] for _ in range(ZONES_PER_THRESHOLD)] or [0])
             for i in (1, 0)
         ]
         return apply("if", apply(">", self.drift, 0), *ends)
@@ -95,16 +94,20 @@ class Zones:
         """The speed at which the level changes."""
         inflow, outflow = self._totals
         net = apply("+", inflow, apply("neg", outflow))
-        rises = apply("and", apply("<", zone, self._top), apply(">", net, apply("*", SAME_SPEED, inflow)))
-        falls = apply("and", zone, apply("<", net, apply("*", -SAME_SPEED, outflow)))
+        rises = apply(
+            "and", apply("<", self.zone, self._top), apply(">", net, apply("*", SAME_SPEED, inflow))
+        )
+        falls = apply("and", self.zone, apply("<", net, apply("*", -SAME_SPEED, outflow)))
         return apply("if", apply("or", rises, falls), net, 0)
 
     def actual_speed(self, flow: Flow) -> Expression:
         """The speed of a flow once an empty or full buffer has cut it."""
         inflow, outflow = self._totals
         gain = self.by_zone(flow.gains.get(self.buffer.name, ZERO))
-        starved = apply("and", apply("==", zone, 0), apply("<", gain, 0), apply("<", inflow, outflow))
-        blocked = apply("and", apply("==", zone, self._top), apply(">", gain, 0), apply(">", inflow, outflow))
+        starved = apply("and", apply("==", self.zone, 0), apply("<", gain, 0), apply("<", inflow, outflow))
+        blocked = apply(
+            "and", apply("==", self.zone, self._top), apply(">", gain, 0), apply(">", inflow, outflow)
+        )
         cut = apply(
             "if", starved, apply("/", inflow, outflow), apply("if", blocked, apply("/", outflow, inflow), 1)
         )
@@ -115,7 +118,7 @@ class Zones:
         """The ordinary net. Its places and transitions begin with the discrete ones of the hybrid net."""
         start = ZONES_PER_THRESHOLD * self.thresholds.index(self.buffer.level)
         own = [self._discrete(t) for t in self.model.transitions if t.kind != "continuous"]
-        places = (*self.model.places, ModelPlace(_ZONE, start), ModelPlace(_TURN, UNDECIDED))
+        places = (*self.model.places, ModelPlace(self.buffer.name, start), ModelPlace(_TURN, int(UNDECIDED)))
         return ZonedModel(
             self.model.name, {}, places, (), (*own, *self._controls()), {}, thresholds=self.thresholds
         )
@@ -123,7 +126,7 @@ class Zones:
     @cached_property
     def _typical_level(self) -> Expression:
         levels = [x for low, high in pairwise(self.thresholds) for x in (low, *[(low + high) / 2] * 3)]
-        return _lookup([*levels, self.buffer.capacity])
+        return self._lookup([*levels, self.buffer.capacity])
 
     @cached_property
     def _totals(self) -> tuple[Expression, Expression]:
@@ -180,7 +183,9 @@ class Zones:
         if (target := self._level_set_by(transition)) is not None:
             conditions.append(apply("<=", target, self.buffer.capacity))
             reached = apply("+", -1, *(apply(">=", target, threshold) for threshold in self.thresholds))
-            arcs["sets"][_ZONE] = self.by_zone(apply("*", ZONES_PER_THRESHOLD, reached))
+            # A negative level is passed on, for the firing rule to refuse.
+            number = apply("if", apply("<", target, 0), target, apply("*", ZONES_PER_THRESHOLD, reached))
+            arcs["sets"][name] = self.by_zone(number)
         guard, value = self.by_zone(apply("and", *conditions)), self.by_zone(transition.value)
         return replace(
             transition, guard=guard, value=value, priority=self.by_zone(transition.priority), **arcs
@@ -191,11 +196,11 @@ class Zones:
             guard = apply("and", apply("==", turn, UNDECIDED), guard)
             return ModelTransition(name, "immediate", guard=guard, priority=_LAST, sets=sets)
 
-        drift, position = self.drift, apply("%", zone, ZONES_PER_THRESHOLD)
+        drift, position = self.drift, apply("%", self.zone, ZONES_PER_THRESHOLD)
         sign = apply("if", apply(">", drift, 0), 1, -1)
         between = apply("==", position, BETWEEN)
         crosses = apply("or", between, apply("==", apply("+", position, sign), BETWEEN))
-        onward = {_ZONE: apply("+", zone, sign)}
+        onward = {self.buffer.name: apply("+", self.zone, sign)}
         return [
             choice("\twait", apply("or", between, apply("not", drift)), {_TURN: Number(WAIT)}),
             choice("\tmove", apply("and", drift, crosses), {_TURN: Number(MOVE)}),
@@ -208,15 +213,10 @@ class Zones:
             ),
         ]
 
-
-def _lookup(values: Sequence[float], first: int = 0) -> Expression:
-    """The value for each zone, by bisection."""
-    if min(values) == max(values):
-        return Number(values[0])
-    half = len(values) // 2
-    return apply(
-        "if",
-        apply("<", zone, first + half),
-        _lookup(values[:half], first),
-        _lookup(values[half:], first + half),
-    )
+    def _lookup(self, values: Sequence[float], first: int = 0) -> Expression:
+        """The value for each zone, by bisection."""
+        if min(values) == max(values):
+            return Number(float(values[0]))
+        half = len(values) // 2
+        lower, upper = self._lookup(values[:half], first), self._lookup(values[half:], first + half)
+        return apply("if", apply("<", self.zone, first + half), lower, upper)

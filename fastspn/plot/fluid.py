@@ -1,7 +1,9 @@
 """Plots of fluid levels and of pipelines."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +20,7 @@ _POINTS = 300
 
 
 def level(steady: "BufferSteadyState", *, ax: "Axes | None" = None) -> "Axes":
-    """The distribution function of a buffer's level, with a stem for each level that has a mass of its own."""
+    """The distribution function of a buffer's level, with a stem for each level at which it rests."""
     if not hasattr(steady, "level_cdf"):
         raise ModelError("a distribution of the level needs the steady state of a net with one buffer")
     ax, ((name, mean),), masses = axes(ax), steady.mean_levels.items(), steady.level_masses
@@ -50,6 +52,13 @@ def servers(line: "PipelineSolution | PipelineSimulation", *, ax: "Axes | None" 
     ax.bar(numbers, line.starved, color="C1", label="starved")
     ax.bar(numbers, line.blocked, bottom=line.starved, color="C4", label="blocked")
     return _along_the_line(ax, "server", "share of time")
+
+
+def fluid_panels(steady: Any) -> list[Callable[..., object]]:
+    """What there is to show of the fluid in a steady state: functions that draw on an `ax`."""
+    if hasattr(steady, "pipeline"):
+        return [partial(buffers, steady.pipeline), partial(servers, steady.pipeline)]
+    return [partial(level, steady)] if hasattr(steady, "level_cdf") else []
 
 
 def _along_the_line(ax: "Axes", x: str, y: str) -> "Axes":

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastspn.files import PathLike
 from fastspn.plot.canvas import axes, finish, literal, picture
+from fastspn.plot.fluid import fluid_panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +54,7 @@ def convergence(*results: "SteadyState", ax: "Axes | None" = None) -> "Axes":
 
 def save_overview(steady: "SteadyState", path: PathLike, title: str, places: Iterable[str] | None) -> None:
     """Save all that there is to show of a steady state, a panel for each kind of plot."""
-    panels: list[Callable[..., object]] = []
+    panels: list[Callable[..., object]] = fluid_panels(steady)
     if steady.space is not None and steady.mean_tokens:
         panels.append(partial(tokens, steady, places))
     if steady.history or not panels:
