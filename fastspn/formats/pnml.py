@@ -142,9 +142,9 @@ def label(element: Element, tag: str) -> str:
     """The text of a label, however the tool wraps it, or nothing."""
     if (child := element.find(tag)) is None:
         return ""
-    return (
-        child.findtext("text") or child.findtext("value") or child.get("value") or child.text or ""
-    ).strip()
+    parts = [part for part in child if part.tag not in ("graphics", "toolspecific", "structure")]
+    wrapped = child.findtext("text") or " ".join(text for part in parts for text in part.itertext())
+    return wrapped.strip() or (child.get("value") or child.text or "").strip()
 
 
 def _references(net: Element) -> dict[str, str]:

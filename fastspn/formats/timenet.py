@@ -18,7 +18,7 @@ _TRANSITIONS = (
     "deterministicTransition",
     "generalTransition",
 )
-_OTHERS = ("place", "arc", "inhibit", "measure", "definition", "comment")
+_OTHERS = ("place", "arc", "inhibit", "measure", "definition", "comment", "graphics")
 _MEMORY = {"PRD": "enabling", "PRS": "age"}
 _SERVERS = ("ExclusiveServer", "InfiniteServer")
 
