@@ -48,7 +48,7 @@ _EVERYTHING = _Interval(-np.inf, np.inf)
 
 
 class Enclosure(NamedTuple):
-    """`evaluate` gives a reward in each state, its firing rates to `rate_error`. `certify` bounds its mean."""
+    """`evaluate` gives a reward by state, its firing rates to `rate_error`. `certify` bounds its mean."""
 
     evaluate: Callable[[Expression], Floats]
     certify: Callable[[Floats], tuple[float, float]]

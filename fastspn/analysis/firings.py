@@ -8,10 +8,8 @@ from fastspn.jit import Floats, Ints
 from fastspn.machine import require_memory
 from fastspn.markov.chain import Chain
 from fastspn.markov.linear import LeakyChain
-from fastspn.statespace.activity import observe
 from fastspn.statespace.graph import reachability_graph
 from fastspn.statespace.markings import Markings
-from fastspn.statespace.rules import compile_rules
 from fastspn.statespace.space import StateSpace
 
 
@@ -42,13 +40,9 @@ class Firings:
         edges = np.flatnonzero(self.graph.transitions == transition)
         return edges, self._markings(np.searchsorted(self.graph.offsets, edges, "right") - 1)
 
-    def idle_markings(self, transition: int) -> Markings:
-        """Where a transition is enabled but has no edge, since its rate or weight is 0."""
-        markings = self.graph.markings
-        enabled = observe(markings, compile_rules(markings.layout), rows=[[transition]], enabling=True)[1][0]
-        return self._markings(
-            (enabled > 0) & (self._row_sums(1.0 * (self.graph.transitions == transition)) == 0)
-        )
+    def markings_for(self, kind: str) -> Markings:
+        """The markings in which transitions of a kind may fire: the vanishing ones, or the tangible ones."""
+        return self._markings(self.graph.vanishing == (kind == "immediate"))
 
     def visits(self, times: Floats, starts: float = 0.0) -> Floats:
         """The times spent in the tangible markings, and the visits that they bring to the vanishing ones.

@@ -6,6 +6,7 @@ changes the measure by x * flow * (h[t] - h[s] + impulse). The same holds for th
 
 import graphlib
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ from fastspn.net.expression import (
     rewrite,
 )
 from fastspn.net.measures import is_mean, is_throughput, measure_value, needs_mean_throughputs
+from fastspn.net.model import ModelTransition
 from fastspn.net.net import Net
 from fastspn.net.resolve import resolve, scope_of, tree_of
 from fastspn.net.values import constants_behind, elements, formulas
@@ -166,12 +168,14 @@ class _Adjoint(NamedTuple):
 
         It is NaN if that value is 0 and would change, since the graph would then gain edges.
         """
-        value = self.space.model.transitions[index].value
+        transition = self.space.model.transitions[index]
+        value = transition.value
         if slope == ZERO:
             return 0.0
         if isinstance(value, Number) and isinstance(slope, Number) and value.value:
             return influence * slope.value / value.value
-        if self.firings.idle_markings(index).evaluate(slope).any():
+        waking = Operation("and", (*_conditions(transition), Operation("not", (value,)), slope))
+        if self.firings.markings_for(transition.kind).evaluate(waking).any():
             return math.nan
         edges, sources = self.firings.edges_of(index)
         return float(influences[edges] @ sources.evaluate(Operation("/", (slope, value))))
@@ -187,6 +191,13 @@ class _Adjoint(NamedTuple):
                     self._folded(derivative(definitions[name], Reference("constant", used)))
                 ):
                     partials[used] += slope * partials[name]
+
+
+def _conditions(transition: ModelTransition) -> Iterator[Expression]:
+    """What the arcs and the guard of a transition ask of a marking."""
+    for arcs, relation in ((transition.inputs, ">="), (transition.tests, ">="), (transition.inhibitors, "<")):
+        yield from (Operation(relation, (Reference("tokens", place), arcs[place])) for place in arcs)
+    yield transition.guard
 
 
 def _smooth_constants(net: Net, reward: Expression) -> list[str]:

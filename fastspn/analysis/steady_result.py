@@ -79,7 +79,8 @@ class SteadyState(Result):
 
     def throughput(self, name: str) -> float:
         """The firings per unit of time of a transition, or of all those with a label."""
-        return float(self._firing_rates[self._need_model("a throughput").transitions_called(name)].sum())
+        transitions = self._need_model("a throughput").transitions_called(name)
+        return float(self._firing_rates[transitions].sum())
 
     @property
     def throughputs(self) -> dict[str, float]:

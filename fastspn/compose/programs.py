@@ -44,7 +44,9 @@ class Program:
         self._build(builder, "start", "end")
         if restart_rate is not None:
             builder.positive("restart_rate", restart_rate)
-            restart = builder.transition("restart", rate=restart_rate, inputs="end", outputs="start")
+            builder.transition("restart", rate=restart_rate, inputs="end", outputs="start")
+        restart = builder.add_transitions()
+        if restart_rate is not None:
             end = reference("tokens", "end", net.constants)
             net.measure("run_time", f"mean({end} == 0) / {reference('throughput', restart)}")
         net.validate()
@@ -72,8 +74,7 @@ def block(name: str, time: Value, *, stages: int = 1) -> Program:
         rate = f"{stages} / ({time})" if isinstance(time, str) else stages / time
         places = [start, *(builder.place(f"in_{name}") for _ in range(stages - 1)), end]
         for before, after in itertools.pairwise(places):
-            last = after == end
-            label = name if last else f"{name}_stage"
+            label = name if after == end else f"{name}_stage"
             builder.transition(label, rate=rate, inputs=before, outputs=after)
 
     return Program(_call("block", name, time, **({"stages": stages} if stages > 1 else {})), build)
@@ -159,12 +160,13 @@ def parallel(*parts: Program) -> Program:
 
 
 class _Builder:
-    """A net under construction, whose elements get numbers where their names would repeat."""
+    """A net under construction, whose elements get numbers so that their names do not repeat."""
 
     def __init__(self, net: Net, decision_rate: Value | None) -> None:
         self.net = net
         self._constants = resolve_constants(net)
         self._uses: Counter[tuple[str, str]] = Counter()
+        self._transitions: list[tuple[str, dict[str, Any]]] = []
         self._decision_rate = decision_rate
         if decision_rate is not None:
             self.positive("decision_rate", decision_rate)
@@ -179,13 +181,26 @@ class _Builder:
         return number
 
     def place(self, stem: str) -> str:
-        name = self._fresh("place", stem, self.net.places, self.net.constants)
+        name = self._numbered("place", stem, self.net.places, self.net.constants)
         self.net.place(name)
         return name
 
-    def transition(self, label: str, **keywords: Any) -> str:
-        name = self._fresh("transition", label, self.net.transitions)
-        self.net.transition(name, label=None if name == label else label, **keywords)
+    def transition(self, label: str, **keywords: Any) -> None:
+        self._transitions.append((label, keywords))
+
+    def add_transitions(self) -> str:
+        """Put the transitions into the net, and give the name of the last.
+
+        A name would hide a label that is spelt the same, so a repeated label is no transition's name.
+        """
+        counts = Counter(label for label, _ in self._transitions)
+        for label, keywords in self._transitions:
+            name = (
+                self._numbered("transition", label, self.net.transitions, counts)
+                if counts[label] > 1
+                else label
+            )
+            self.net.transition(name, label=None if name == label else label, **keywords)
         return name
 
     def decision(self, label: str, probability: Value, **arcs: Any) -> None:
@@ -194,10 +209,10 @@ class _Builder:
         else:
             self.transition(label, rate=f"({self._decision_rate}) * ({probability})", **arcs)
 
-    def _fresh(self, kind: str, stem: str, *taken: Mapping[str, object]) -> str:
+    def _numbered(self, kind: str, stem: str, *taken: Mapping[str, object]) -> str:
         while True:
             self._uses[kind, stem] += 1
-            name = stem if self._uses[kind, stem] == 1 else f"{stem}_{self._uses[kind, stem]}"
+            name = f"{stem}_{self._uses[kind, stem]}"
             if not any(name in names for names in taken):
                 return name
 

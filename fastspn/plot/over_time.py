@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastspn.errors import LimitError, ModelError
+from fastspn.errors import LimitError
 from fastspn.jit import Floats
 from fastspn.plot.canvas import axes, finish, literal
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 _POINTS = 201
 _MOST_CURVES = 10
-_MOST_TIMES = 4
 _DEVIATIONS = 5
 # Up to this many points are too few to pass for a curve, so each gets a marker.
 _FEW_POINTS = 25
@@ -59,9 +58,8 @@ def reliability(
 ) -> "Axes":
     """The probability that the passage has not happened yet, by default up to four times its mean time."""
     if times is None:
-        if not 0 < passage.mean_time < np.inf:
-            raise ModelError(f"the mean time is {passage.mean_time:g}, so say which times to plot")
-        times = np.linspace(0, 4 * passage.mean_time, _POINTS)
+        typical = passage.conditional_mean_time
+        times = np.linspace(0, 4 * typical if 0 < typical < np.inf else 1, _POINTS)
     ax, grid = axes(ax), np.sort(np.atleast_1d(times))
     (curve,) = ax.plot(grid, passage.sf(grid), label=label and literal(label))
     if passage.mean_time <= grid[-1]:
@@ -77,38 +75,32 @@ def reward(
     exact: bool | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The distribution of an accumulated reward at each of its times, inside the bounds that `moments` give.
+    """The distribution of an accumulated reward at its latest time, inside the bounds that `moments` give.
 
     By default `y` covers the likely values, and the exact curve is left out if it would take too long.
     """
-    points = _likely_values(result) if y is None else np.sort(np.atleast_1d(y))
-    ax, times = axes(ax), np.atleast_1d(result.time)
-    curves = None
+    times = np.atleast_1d(result.time)
+    last = int(times.argmax())
+    ax, points = axes(ax), _likely_values(result, last) if y is None else np.sort(np.atleast_1d(y))
+    color = None
     if exact is not False:
         try:
-            curves = np.atleast_2d(result.cdf(points))
+            color = ax.plot(points, np.atleast_2d(result.cdf(points))[last], label="exact")[0].get_color()
         except LimitError:
             if exact or not moments:
                 raise
     if moments:
-        lows, highs = map(np.atleast_2d, result.cdf_bounds(points, moments))
-        orders = np.atleast_1d(result.usable_moments(moments))
-    for row in np.unique(np.linspace(0, len(times) - 1, _MOST_TIMES).round().astype(int)):
-        (line,) = (
-            ax.plot([], []) if curves is None else ax.plot(points, curves[row], label=f"time {times[row]:g}")
-        )
-        if moments:
-            name = f"bounds from {orders[row]} moments" + (f", time {times[row]:g}" if curves is None else "")
-            ax.fill_between(
-                points, lows[row], highs[row], color=line.get_color(), alpha=0.25, lw=0, label=name
-            )
-    return finish(ax, "accumulated reward y", "P(Y ≤ y)")
+        low, high = (np.atleast_2d(ends)[last] for ends in result.cdf_bounds(points, moments))
+        label = f"bounds from {np.atleast_1d(result.usable_moments(moments))[last]} moments"
+        ax.fill_between(points, low, high, facecolor=color, alpha=0.25, label=label)
+    return finish(ax, f"reward y accumulated by time {times[last]:g}", "P(Y ≤ y)")
 
 
-def _likely_values(result: "AccumulatedReward") -> Floats:
-    reach = _DEVIATIONS * np.sqrt(result.variance)
-    low = np.maximum(result.minimum, result.mean - reach).min()
-    high = np.minimum(result.maximum, result.mean + reach).max()
+def _likely_values(result: "AccumulatedReward", row: int) -> Floats:
+    figures = (result.mean, result.variance, result.minimum, result.maximum)
+    mean, variance, least, most = (np.atleast_1d(figure)[row] for figure in figures)
+    reach = _DEVIATIONS * np.sqrt(variance)
+    low, high = max(least, mean - reach), min(most, mean + reach)
     # The margin shows the jumps at the ends.
     margin = (high - low) / 50 or abs(high) / 50 or 1.0
     return np.linspace(low - margin, high + margin, 2 * _POINTS)

@@ -53,7 +53,10 @@ def test_against_central_differences(net, measure, constants):
     st.sampled_from(["p0", "throughput(t1) + a * p1", "p1 / (1 + throughput(t2))"]),
 )
 def test_random_nets(case, measure):
-    assert_matches_differences(case[0], measure)
+    net, _ = case
+    slopes = assert_matches_differences(net, measure)
+    values = {transition.rate or transition.weight for transition in net.transitions.values()}
+    assert values & {"a", "b", "c"} <= slopes.keys()
 
 
 def test_a_vanishing_start_between_closed_classes():

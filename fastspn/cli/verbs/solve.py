@@ -1,53 +1,61 @@
 """fastspn solve"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
 import fastspn
 from fastspn.cli.options import Job, assignments, csv_option, measure_option, model_job, plot_option
-from fastspn.cli.output import print_facts, print_json, print_notes, print_table
-from fastspn.cli.times import all_times, time_options
+from fastspn.cli.output import print_json, print_notes
+from fastspn.cli.solutions import print_steady, print_transient, steady_csv
+from fastspn.cli.times import all_times, initial_option, quantity, time_options, tol_option, vector_in
 from fastspn.errors import ModelError
+from fastspn.files import write_text
+from fastspn.results import csv_text
 
-_MOST_STATES_SHOWN = 50
-_FEW_TIMES = 5
+_STEADY_ONLY = ("max_iterations", "certify", "sensitivity", "distribution")
 
 
-@dataclass(frozen=True)
-class _Problem:
+class _Problem(NamedTuple):
     """What to solve, and the named expressions or vectors that it does not hold itself."""
 
     source: Any
-    measures: Mapping[str, Any]
+    extra_measures: Mapping[str, Any]
 
     @property
     def net(self) -> Any:
         """The net behind the source, or None for a bare matrix."""
         return self.source if isinstance(self.source, fastspn.Net) else getattr(self.source, "net", None)
 
+    def measure(self, name: str) -> Any:
+        """What a name stands for. A measure comes before a place of the same name."""
+        return {**(self.net.measures if self.net else {}), **self.extra_measures}.get(name, name)
+
     def values(self, result: Any) -> dict[str, Any]:
-        """The measures, mean tokens and throughputs of a result, under their JSON keys."""
-        return {
-            "measures": result.measures | {name: result.mean(each) for name, each in self.measures.items()},
-            "mean_tokens": result.mean_tokens,
-            "throughput": result.throughputs,
-        } | ({} if self.net else {"probabilities": result.probabilities})
+        """The figures of a steady or transient result, under their JSON keys."""
+        values = {"mean_tokens": result.mean_tokens, "throughput": result.throughputs}
+        values["measures"] = result.measures | {
+            name: result.mean(x) for name, x in self.extra_measures.items()
+        }
+        return values if self.net else values | {"probabilities": result.probabilities}
 
 
 @click.command("solve")
 @model_job()
 @measure_option
 @click.option("--method", default="auto", metavar="NAME", help="The solver. Default: auto.")
-@click.option("--tol", type=float, default=1e-10, metavar="X", help="The error to stop at. Default: 1e-10.")
-@click.option("--max-iterations", type=int, metavar="N", help="Give up after this many steps.")
+@tol_option
+@click.option(
+    "--max-iterations", type=click.IntRange(min=1), metavar="N", help="Give up after so many steps."
+)
 @click.option("--certify", is_flag=True, help="Prove bounds on each measure.")
-@click.option("--sensitivity", "sensitive", multiple=True, metavar="MEASURE", help="Give its derivatives.")
-@click.option("--distribution", "places", multiple=True, metavar="PLACE", help="Give its token distribution.")
+@click.option(
+    "--sensitivity", multiple=True, metavar="MEASURE", help="Give its derivatives by the constants."
+)
+@click.option("--distribution", multiple=True, metavar="PLACE", help="Give the distribution of its tokens.")
 @time_options
-@click.option("--initial", metavar="FILE", help="Start from the distribution in this file.")
+@initial_option
 @csv_option
 @plot_option
 def command(job: Job, measures: tuple[str, ...], times: tuple[float, ...], grid: Any, **flags: Any) -> None:
@@ -60,164 +68,92 @@ def command(job: Job, measures: tuple[str, ...], times: tuple[float, ...], grid:
         from fastspn.plot.canvas import check_target
 
         check_target(flags["plot"])
-    problem = _load(job, measures)
-    options = {
-        "method": flags["method"],
-        "tol": flags["tol"],
-        "initial": _vector(flags["initial"]),
-        **job.limits,
-    }
-    if times or grid:
-        _solve_at_times(job, problem, all_times(times, grid), options, flags)
+    problem = _load(job, assignments("--measure", measures))
+    options = {"method": flags["method"], "tol": flags["tol"], "initial": vector_in(flags["initial"])}
+    if stops := all_times(times, grid):
+        _solve_transient(job, problem, stops, options | job.limits, flags)
     else:
-        _solve_steady(job, problem, options | {"max_iterations": flags["max_iterations"]}, flags)
+        _solve_steady(job, problem, options | job.limits, flags)
 
 
-def _load(job: Job, measures: tuple[str, ...]) -> _Problem:
-    source, given = job.load(), assignments("--measure", measures)
+def _load(job: Job, measures: dict[str, str]) -> _Problem:
+    source = job.load()
     if isinstance(source, fastspn.Net):
-        source.measures |= given
+        source.measures |= measures
         return _Problem(source, {})
-    if hasattr(source, "tocsr"):
-        return _Problem(source, {name: _vector(path) for name, path in given.items()})
-    return _Problem(source, given)
-
-
-def _vector(path: str | None) -> Any:
-    if path is None:
-        return None
-    from fastspn.formats.matrices import read_vector
-
-    return read_vector(path)
+    return _Problem(source, {name: quantity(source, text) for name, text in measures.items()})
 
 
 def _solve_steady(job: Job, problem: _Problem, options: dict[str, Any], flags: dict[str, Any]) -> None:
-    steady = fastspn.steady_state(problem.source, **options)
-    document = steady._details() | problem.values(steady)
+    steady = fastspn.steady_state(problem.source, max_iterations=flags["max_iterations"], **options)
+    facts, values = steady._details(), problem.values(steady)
     if flags["certify"]:
-        document["bounds"] = {
-            name: steady.bounds(each) for name, each in _to_certify(problem, document).items()
+        values["bounds"] = {name: steady.bounds(x) for name, x in _to_certify(problem, values).items()}
+    if names := flags["sensitivity"]:
+        values["sensitivities"] = {name: steady.sensitivities(problem.measure(name)) for name in names}
+        values["elasticities"] = {
+            name: _elasticities(slopes, steady.mean(problem.measure(name)), steady.space.model.constants)
+            for name, slopes in values["sensitivities"].items()
         }
-    if flags["sensitive"]:
-        wanted = {name: _named(problem, name) for name in flags["sensitive"]}
-        document["sensitivities"] = {name: steady.sensitivities(each) for name, each in wanted.items()}
-    if flags["places"]:
-        document["distributions"] = {place: steady.token_distribution(place) for place in flags["places"]}
+    if places := flags["distribution"]:
+        values["distributions"] = {place: steady.token_distribution(place) for place in places}
+    values["throughput_by_label"] = steady.throughputs_by_label
     if job.as_json:
-        print_json(document, problem.source)
+        print_json(facts | values, problem.source)
     else:
-        _print_steady(problem, steady, document)
+        print_steady(facts, values)
+        print_notes(problem.source)
     if flags["csv"]:
-        steady.to_csv(flags["csv"])
+        write_text(flags["csv"], steady_csv(steady.table(), values))
     if flags["plot"]:
         from fastspn.plot.steady import save_overview
 
-        save_overview(steady, flags["plot"], job.path, flags["places"] or None)
+        save_overview(steady, flags["plot"], _title(job, problem), places or None)
 
 
-def _named(problem: _Problem, name: str) -> Any:
-    """What a name stands for, where a measure comes before a place of the same name."""
-    return problem.measures.get(name, problem.net.measures.get(name, name) if problem.net else name)
-
-
-def _to_certify(problem: _Problem, document: Mapping[str, Any]) -> dict[str, Any]:
+def _to_certify(problem: _Problem, values: Mapping[str, Any]) -> dict[str, Any]:
     from fastspn.net.expression import Reference
     from fastspn.net.syntax import unparse
 
-    if document["measures"]:
-        return {name: _named(problem, name) for name in document["measures"]}
+    if values["measures"]:
+        return {name: problem.measure(name) for name in values["measures"]}
     if not problem.net:
         raise ModelError("--certify needs a measure: add --measure NAME=FILE")
-    means = [Reference("tokens", name) for name in document["mean_tokens"]]
-    means += [Reference("throughput", name) for name in document["throughput"]]
+    means = [Reference("tokens", name) for name in values["mean_tokens"]]
+    means += [Reference("throughput", name) for name in values["throughput"]]
     return {unparse(mean): mean for mean in means}
 
 
-def _print_steady(problem: _Problem, steady: Any, document: Mapping[str, Any]) -> None:
-    details = steady._details()
-    print_facts({name: value for name, value in details.items() if not isinstance(value, Mapping)})
-    for name, values in details.items():
-        if isinstance(values, Mapping):
-            print_table({"name": values, name.replace("_", " "): values.values()})
-    for key, headings in (
-        ("mean_tokens", ("place", "mean tokens")),
-        ("throughput", ("transition", "throughput")),
-    ):
-        print_table(dict(zip(headings, (document[key], document[key].values()), strict=True)))
-    labels = steady.throughputs_by_label
-    if len(labels) < len(document["throughput"]):
-        shared = {
-            label: total for label, total in labels.items() if document["throughput"].get(label) != total
-        }
-        print_table({"label": shared, "throughput": shared.values()})
-    if not problem.net:
-        states = sorted((-steady.probabilities).argsort()[:_MOST_STATES_SHOWN].tolist())
-        heading = "state" if len(states) == len(steady.probabilities) else "likeliest states"
-        print_table({heading: states, "probability": steady.probabilities[states]})
-    for place, shares in document.get("distributions", {}).items():
-        print_table({f"tokens in {place}": range(len(shares)), "probability": shares})
-    print_table({"measure": document["measures"], "value": document["measures"].values()})
-    # Every digit is printed, since a rounded bound is no bound.
-    bounds = {name: list(map(repr, ends)) for name, ends in document.get("bounds", {}).items()}
-    print_table(
-        {
-            "proven": bounds,
-            **{side: [ends[i] for ends in bounds.values()] for i, side in enumerate(("at least", "at most"))},
-        }
-    )
-    for name, slopes in document.get("sensitivities", {}).items():
-        value, constants = steady.mean(_named(problem, name)), steady.space.model.constants
-        elasticities = [
-            slope * constants[constant] / value if value else None for constant, slope in slopes.items()
-        ]
-        print_table(
-            {"constant": slopes, f"derivative of {name}": slopes.values(), "elasticity": elasticities}
-        )
-    print_notes(problem.source)
+def _elasticities(
+    slopes: Mapping[str, float], value: float, constants: Mapping[str, float]
+) -> dict[str, Any]:
+    return {name: slope * constants[name] / value if value else None for name, slope in slopes.items()}
 
 
-def _solve_at_times(
+def _solve_transient(
     job: Job, problem: _Problem, times: list[float], options: dict[str, Any], flags: dict[str, Any]
 ) -> None:
-    steady_only = {"certify": "certify", "sensitive": "sensitivity", "places": "distribution"}
-    for key, flag in (steady_only | {"max_iterations": "max-iterations"}).items():
-        if flags[key]:
-            raise ModelError(f"--{flag} is for the steady state, and does not go with --time")
+    for flag in filter(flags.get, _STEADY_ONLY):
+        raise ModelError(f"--{flag.replace('_', '-')} is for the steady state, and does not go with times")
     result = fastspn.transient(problem.source, times, **options)
     values = problem.values(result)
     facts = {"tangible": result.num_states, "method": result.method, "error": result.error}
     if job.as_json:
-        print_json({**facts, "times": result.times, **values}, problem.source)
+        print_json({**facts, "times": times, **values}, problem.source)
     else:
-        print_facts(facts)
-        _print_curves(result.times.tolist(), values)
+        print_transient(facts, times, values)
         print_notes(problem.source)
     if flags["csv"]:
-        result.to_csv(flags["csv"])
+        table = result.table() | {
+            f"measure({name})": values["measures"][name] for name in problem.extra_measures
+        }
+        write_text(flags["csv"], csv_text([list(table), *zip(*table.values(), strict=True)]))
     if flags["plot"]:
         from fastspn.plot.canvas import picture
 
-        with picture(flags["plot"], job.path) as (ax,):
-            fastspn.plot.transient(result, problem.measures or None, ax=ax)
+        with picture(flags["plot"], _title(job, problem)) as (ax,):
+            fastspn.plot.transient(result, problem.extra_measures or None, ax=ax)
 
 
-def _print_curves(times: list[float], values: Mapping[str, Any]) -> None:
-    """A column for each time while they are few, and otherwise a row for each, with the main figures only."""
-    groups = {
-        "mean tokens": values["mean_tokens"],
-        "throughput": values["throughput"],
-        "measure": values["measures"],
-    }
-    if "probabilities" in values and not values["measures"]:
-        shown = values["probabilities"][:, :_MOST_STATES_SHOWN].T
-        groups = {"probability": {f"state {state}": curve for state, curve in enumerate(shown)}}
-    if len(times) <= _FEW_TIMES:
-        for heading, curves in groups.items():
-            columns = {
-                f"t = {time!r}".removesuffix(".0"): [c[i] for c in curves.values()]
-                for i, time in enumerate(times)
-            }
-            print_table({heading: curves, **columns})
-    else:
-        curves = values["measures"] or next(iter(groups.values()))
-        print_table({"time ": times, **curves})
+def _title(job: Job, problem: _Problem) -> str:
+    return problem.net.name if problem.net else job.path
