@@ -2,9 +2,9 @@
 
     python -m benchmarks.versus_storm [--models FOLDER] [--quick] [NAME ...]
 
-Storm reads the PRISM benchmark suite's own files from FOLDER (default: $FASTSPN_TEST_DATA/benchmarks). A model
-that is not there is translated from the gallery's net, and marked with a star. Each measurement has a process
-of its own, and is the best of a few runs, after imports and with our kernels compiled.
+Storm reads the PRISM benchmark suite's own files from FOLDER (default: $FASTSPN_TEST_DATA/benchmarks). A
+model that is not there is translated from the gallery's net, and marked with a star. Each measurement has a
+process of its own, and is the best of a few runs, after imports and with our kernels compiled.
 """
 
 import argparse
@@ -46,11 +46,15 @@ CASES = {
         5, 2, "kanban.sm", "t", "throughput", 'R{"throughput"}=? [S]',
         "busy1 + faulty1 + done1", 'R{"tokens_cell1"}=? [I=T]',
     ),
-    "fms": Case(7, 2, "fms.sm", "n", "productivity", 'R{"productivity"}=? [S]', "P1s > 0", "P=? [F[T,T] P1s>0]"),
+    "fms": Case(
+        7, 2, "fms.sm", "n", "productivity", 'R{"productivity"}=? [S]', "P1s > 0", "P=? [F[T,T] P1s>0]"
+    ),
     "tandem": Case(
         255, 15, "tandem.sm", "c", "customers", 'R{"customers"}=? [S]', "customers", 'R{"customers"}=? [I=T]'
     ),
-    "cluster": Case(128, 4, "cluster.sm", "N", "premium", 'S=? ["premium"]', "premium", 'P=? [F[T,T] "premium"]'),
+    "cluster": Case(
+        128, 4, "cluster.sm", "N", "premium", 'S=? ["premium"]', "premium", 'P=? [F[T,T] "premium"]'
+    ),
     "polling": Case(15, 15, "poll15.sm", "", "s1", 'R{"waiting"}=? [S]', "s1", 'R{"waiting"}=? [I=T]'),
     "balanced": Case(400, 10, "balanced.sm", "c", "jobs", 'R{"jobs"}=? [S]', "jobs", 'R{"jobs"}=? [I=T]'),
 }  # fmt: skip
@@ -102,10 +106,10 @@ def run_storm(name: str, size: int, path: str, translated: bool, transient: bool
     import stormpy
 
     case = CASES[name]
-    query = (case.transient_query if transient else case.steady_query).replace("T,T", "T, T")
+    query = case.transient_query if transient else case.steady_query
     if translated:
         query = 'R{"asked"}=? [I=T]' if transient else 'R{"asked"}=? [S]'
-    query = query.replace("=T]", f"={HORIZON}]").replace("T, T", f"{HORIZON}, {HORIZON}")
+    query = query.replace("=T]", f"={HORIZON}]").replace("T,T", f"{HORIZON},{HORIZON}")
 
     def run() -> Run:
         start = time.perf_counter()
@@ -118,7 +122,9 @@ def run_storm(name: str, size: int, path: str, translated: bool, transient: bool
         result = stormpy.model_checking(
             model, properties[0], only_initial_states=True, environment=stormpy.Environment()
         )
-        return Run(model.nr_states, result.at(model.initial_states[0]), built - start, time.perf_counter() - built)
+        return Run(
+            model.nr_states, result.at(model.initial_states[0]), built - start, time.perf_counter() - built
+        )
 
     return best_of(run, 3)
 
@@ -156,7 +162,11 @@ def compare(name: str, size: int, transient: bool, model: tuple[str, bool]) -> t
     exact = apart(run_fastspn, name, size, None, transient, 1e-12)
     storm = apart(run_storm, name, size, *model, transient)
     one, many = (apart(run_fastspn, name, size, threads, transient) for threads in (1, None))
-    for who, run, accuracy in (("Storm", storm, STORM_ACCURACY), ("we", one, OUR_ACCURACY), ("we", many, OUR_ACCURACY)):
+    for who, run, accuracy in (
+        ("Storm", storm, STORM_ACCURACY),
+        ("we", one, OUR_ACCURACY),
+        ("we", many, OUR_ACCURACY),
+    ):
         if run.states != exact.states or not math.isclose(run.value, exact.value, rel_tol=accuracy):
             sys.exit(f"{name} {size}: {who} found {run[:2]}, but a tighter solve found {exact[:2]}")
     return storm, one, many
@@ -168,7 +178,9 @@ def print_row(cells: Iterable[object]) -> None:
 
 def print_table(names: list[str], transient: bool, quick: bool, models: Path, scratch: Path) -> None:
     print(f"\n{f'Transient, at time {HORIZON:g}' if transient else 'Steady state'}:\n")
-    print_row(["Model", "Tool", "Build (s)", "Solve (s)", "Total (s)", "Peak (MB)", "Build ratio", "Total ratio"])
+    print_row(
+        ["Model", "Tool", "Build (s)", "Solve (s)", "Total (s)", "Peak (MB)", "Build ratio", "Total ratio"]
+    )
     print_row(["---"] * 2 + ["--:"] * 6)
     ratios: dict[str, list[tuple[float, float]]] = {"1 thread": [], "all threads": []}
     for name in names:
@@ -177,7 +189,9 @@ def print_table(names: list[str], transient: bool, quick: bool, models: Path, sc
         storm, *ours = compare(name, size, transient, model)
         for tool, run in zip(("Storm" + "*" * model[1], *ratios), (storm, *ours), strict=True):
             cells = [f"{name} {size} ({run.states:,})" if run is storm else "", tool]
-            cells += [f"{seconds:.3g}" for seconds in (run.build, run.solve, run.total)] + [f"{run.peak / 2**20:,.0f}"]
+            cells += [f"{seconds:.3g}" for seconds in (run.build, run.solve, run.total)] + [
+                f"{run.peak / 2**20:,.0f}"
+            ]
             if run is not storm:
                 ratios[tool].append((storm.build / run.build, storm.total / run.total))
             print_row(cells + (["", ""] if run is storm else [f"{ratio:.1f}" for ratio in ratios[tool][-1]]))
@@ -189,7 +203,9 @@ def print_table(names: list[str], transient: bool, quick: bool, models: Path, sc
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(CASES)}; default: all")
-    parser.add_argument("--models", type=Path, default=Path(os.getenv("FASTSPN_TEST_DATA", "."), "benchmarks"))
+    parser.add_argument(
+        "--models", type=Path, default=Path(os.getenv("FASTSPN_TEST_DATA", "."), "benchmarks")
+    )
     parser.add_argument("--quick", action="store_true", help="small sizes and no compile time, as a check")
     parser.add_argument("--only", choices=["steady", "transient", "compile"])
     options = parser.parse_args()

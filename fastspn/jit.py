@@ -18,7 +18,7 @@ from typing import Any, TypeVar, overload
 
 import numba
 import numpy as np
-from numba.core import caching, compiler, serialize
+from numba.core import caching, codegen, compiler, serialize
 from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
@@ -31,6 +31,10 @@ Ints = NDArray[np.int64]
 Indices = NDArray[np.uint32]
 Words = NDArray[np.uint64]
 Flags = NDArray[np.bool_]
+
+# In a kernel, `signed(x)` gives a literal or an unsigned index the type of every other integer. Without it,
+# a callee is compiled once for each type, and for each literal.
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -56,16 +60,43 @@ def kernel(function: Any = None, /, *, allocates: bool = False, fastmath: set[st
 
 def inline(function: Function) -> Function:
     """Compile a function that only kernels call, and merge it into each caller."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+    return _compile(function, **_ONLY_LINKED, forceinline=True)
 
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call, and that is too large or too rarely run to inline."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    return _compile(function, **_ONLY_LINKED)
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     return numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+
+
+class _LinkedLibrary(codegen.JITCodeLibrary):
+    """Code that is only ever linked into kernels, and so is optimised there alone.
+
+    Numba would optimise it and generate machine code anew at each level of nesting. That doubles the time
+    to compile, and loops that were vectorised early can no longer be unrolled for a known length.
+    """
+
+    def _optimize_final_module(self) -> None:
+        self._shared_module = self._final_module.clone()
+        for module, linkage in (
+            (self._shared_module, "linkonce_odr"),
+            (self._final_module, "available_externally"),
+        ):
+            for function in module.functions:
+                if not function.is_declaration:
+                    function.linkage = linkage if function.linkage.name != "internal" else function.linkage
+
+
+class _LinkedCompiler(compiler.Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _LinkedLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+_ONLY_LINKED = {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": _LinkedCompiler}
 
 
 @functools.cache

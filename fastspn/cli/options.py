@@ -59,7 +59,7 @@ class Job:
 
 
 def model_job(*, limits: bool = True) -> Decorator:
-    """Give a command FILE and the shared flags, as a `Job` in its first argument. Errors get the file's name."""
+    """Give a command FILE and the shared flags, as a `Job` in its first argument. Errors name the file."""
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(command)
@@ -72,7 +72,7 @@ def model_job(*, limits: bool = True) -> Decorator:
 
         limiting = (threads_option, _max_states, _max_memory) if limits else ()
         for option in reversed((click.argument("file"), _define, *_READING.values(), *limiting, json_option)):
-            run = option(run)  # type: ignore[assignment]
+            run = option(run)
         return run
 
     return decorate

@@ -1,5 +1,6 @@
 """The net that users build, load and save."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -164,6 +165,11 @@ class Net:
         for name, expression in _entries("measures", document.get("measures", {})):
             net.measure(name, expression)
         return net
+
+    def __copy__(self) -> "Net":
+        twin = Net()
+        vars(twin).update({name: copy.copy(part) for name, part in vars(self).items()})
+        return twin
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Net) and self.to_dict() == other.to_dict()

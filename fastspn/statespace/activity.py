@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastspn.jit import Floats, Ints, Words, kernel
+from fastspn.jit import Floats, Ints, Words, kernel, signed
 from fastspn.statespace.budget import Budget
 from fastspn.statespace.expander import Expander
 from fastspn.statespace.expansion import Arcs
@@ -28,7 +28,7 @@ _COST_OF_ELIMINATION = 256
 
 
 class Activity(NamedTuple):
-    """What `observe` gathers. Unless `rows[t]` is negative, row `rows[t]` of `table` has t's rate by state."""
+    """What `observe` gathers. The rates of t go to row `rows[t]` of `table`, unless that is negative."""
 
     sums: Floats  # by transition and lane: weight times rate
     rows: Ints
@@ -52,8 +52,8 @@ def observe(
 ) -> tuple[Floats, Floats]:
     """The firing rate of each transition summed with `weights`, and that of each of `rows` in each state.
 
-    A row is a set of transitions, whose rates add up; no two rows share one. An immediate transition counts in
-    the state whose timed firing sets it off. With `enabling`, each enabled transition counts 1 instead.
+    A row is a set of transitions, whose rates add up; no two rows share one. An immediate transition counts
+    in the state whose timed firing sets it off. With `enabling`, each enabled transition counts 1 instead.
     """
     kinds = [transition.kind for transition in markings.layout.model.transitions]
     _, row_of, table = new_activity(markings, rows)
@@ -92,8 +92,8 @@ def _add_timed(
     for first in range(start, len(markings), LANES):
         size, weight = min(LANES, len(markings) - first), weights[first:]
         load(batch.words, markings, first, size)
-        for index in range(enable(rules, np.int64(TIMED), batch, size, all_lanes(size), np.int64(0))[0]):
-            transition, lanes = np.int64(batch.enabled[index].transition), batch.enabled[index].lanes
+        for index in range(enable(rules, signed(TIMED), batch, size, all_lanes(size), signed(0))[0]):
+            transition, lanes = signed(batch.enabled[index].transition), batch.enabled[index].lanes
             row, rates = activity.rows[transition], batch.highest
             if row < 0 and not len(weight):
                 continue

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import TypeVar
 
 import numpy as np
 
@@ -13,12 +12,11 @@ from fastspn.machine import format_size, free_memory, parse_size
 from fastspn.statespace.layout import Layout
 from fastspn.statespace.table import MAX_MARKINGS, Table, with_slots
 
-Array = TypeVar("Array", bound=np.ndarray)
-
 _SHARE_OF_FREE_MEMORY = 0.8
 # Below this, the machine is not asked what it has free.
 _ALWAYS_ALLOWED = 1 << 25
 _COPY_SLICE_BYTES = 1 << 27
+_FEW_ROWS = 1 << 11
 _SAMPLE_TOKENS = 1 << 21
 _CACHED_SLOTS = 1 << 22
 
@@ -46,28 +44,31 @@ class Budget:
         if (needed := self.used() + more_bytes) > self._memory_limit(needed):
             raise LimitReached(f"exploring needs more than {format_size(self._memory_limit(0))} (max_memory)")
 
-    def grown(self, array: Array, used: int) -> Array:
-        """A longer array that starts with the first `used` rows.
+    def grown(self, used: int, *arrays: np.ndarray) -> list[np.ndarray]:
+        """Longer arrays, all of one length, that start with the first `used` rows of the given ones.
 
-        Pages cost nothing until they are written, so it grows by much, and seldom has to be copied.
+        Pages cost nothing until they are written, so they grow by much, and seldom have to be copied.
         """
-        row_bytes = array.itemsize * math.prod(array.shape[1:])
+        row_bytes = sum(array.itemsize * math.prod(array.shape[1:]) for array in arrays)
         self.check(more_bytes=used * row_bytes)
         now = max(1, self.used())
-        factor = min(8.0, max(1.5, self._memory_limit(8 * now) / now))
-        longer = np.empty((int(factor * len(array)) + 16, *array.shape[1:]), array.dtype)
-        for start in range(0, used, step := _COPY_SLICE_BYTES // row_bytes + 1):
-            longer[start : min(used, start + step)] = array[start : min(used, start + step)]
-        return longer  # type: ignore[return-value]
+        factor = min(64 if used > _FEW_ROWS else 4, max(1.5, self._memory_limit(8 * now) / now))
+        length, step = int(factor * len(arrays[0])) + 16, _COPY_SLICE_BYTES // row_bytes + 1
+        longer = [np.empty((length, *array.shape[1:]), array.dtype) for array in arrays]
+        for start in range(0, used, step):
+            rows = slice(start, min(used, start + step))
+            for old, new in zip(arrays, longer, strict=True):
+                new[rows] = old[rows]
+        return longer
 
-    def grown_table(self, table: Table, fast: bool = True) -> Table:
-        """The table with more of what it has least of. While slots are cheap, `fast` takes four times as many."""
+    def grown_table(self, table: Table, uncounted: int = 0) -> Table:
+        """The table with more rows or more slots. It may hold `uncounted` markings beyond `max_states`."""
         size, slots = int(table.size[0]), len(table.slots)
-        self.check(states=size)
+        self.check(states=size - uncounted)
         if len(table.markings) <= slots // 2:
-            return table._replace(markings=self.grown(table.markings, size))
-        roomy = fast and slots < _CACHED_SLOTS and 64 * slots < self._memory_limit(64 * slots)
-        slots *= 4 if roomy else 2
+            return table._replace(markings=self.grown(size, table.markings)[0])
+        cheap = slots < _CACHED_SLOTS and 64 * slots < self._memory_limit(64 * slots)
+        slots *= 4 if cheap else 2
         self.check(more_bytes=4 * slots)
         return with_slots(table, slots)
 

@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from fastspn.intrinsics import float_from_bits
-from fastspn.jit import Floats, Words, inline, subroutine
+from fastspn.jit import Floats, Words, inline, signed, subroutine
 from fastspn.net.expression import ONE, ZERO, Expression, Number, Operation, Reference
 from fastspn.statespace.layout import Layout
 
@@ -122,7 +122,7 @@ def run(code: np.ndarray, start: int, words: Words, registers: Floats, size: int
     """Put the value of a program in `registers[0, lane]`, for the markings `words[:, lane]` below `size`."""
     for at in range(start, len(code)):
         step = code[at]
-        op, top, below = step.op, registers[step.register], registers[np.int64(step.register) + 1]
+        op, top, below = step.op, registers[step.register], registers[signed(step.register) + 1]
         if op == Op.END:
             return
         if op == Op.NUMBER:
@@ -132,12 +132,12 @@ def run(code: np.ndarray, start: int, words: Words, registers: Floats, size: int
         elif op == Op.TOKENS:
             source, shift, mask = words[step.word], step.shift, step.mask
             for lane in range(size):
-                top[lane] = np.int64(source[lane] >> shift & mask)
+                top[lane] = signed(source[lane] >> shift & mask)
         elif op == Op.FLOAT:
             for lane in range(size):
                 top[lane] = float_from_bits(words[step.word, lane])
         elif op == Op.IF:
-            otherwise = registers[np.int64(step.register) + 2]
+            otherwise = registers[signed(step.register) + 2]
             for lane in range(size):
                 test, a, b = top[lane], below[lane], otherwise[lane]
                 top[lane] = (a if test else b) + 0 * test
@@ -164,7 +164,7 @@ def _arithmetic(op: int, a: float, b: float) -> float:
 
 @inline
 def _choice(op: int, a: float, b: float) -> float:
-    """The operations that only compare and select. They are all computed, which keeps the loop branch-free."""
+    """The operations that compare and select. All are computed, which keeps the loop free of branches."""
     doubt = 0 * a + 0 * b
     holds = (a < b) & (op != Op.EQUAL) | (a == b) & (op != Op.LESS)
     value = (1.0 if holds else 0.0) + doubt

@@ -69,23 +69,35 @@ def grown_edges(edges: Edges, status: Status, budget: Budget) -> Edges:
     """The same edges with the room that `append` asked for."""
     rows, used = int(edges.tally[0]["rows"]), int(edges.tally[0]["edges"])
     if status == Status.MORE_ROWS:
-        return edges._replace(offsets=budget.grown(edges.offsets, rows + 1))
+        return edges._replace(offsets=budget.grown(rows + 1, edges.offsets)[0])
     if status == Status.MORE_RATES:
         budget.check(more_bytes=16 * used)
         values = np.empty(len(edges.columns))
         edges.values.take(edges.codes[:used], out=values[:used], mode="clip")
         return edges._replace(codes=NO_CODES, values=values)
-    names = ["columns", "codes" if len(edges.codes) else "values", "transitions"]
-    longer = {name: budget.grown(array, used) for name in names if len(array := getattr(edges, name))}
-    size = min(map(len, longer.values()))
-    return edges._replace(**{name: array[:size] for name, array in longer.items()})
+    arrays = _arrays_by_edge(edges)
+    return edges._replace(**dict(zip(arrays, budget.grown(used, *arrays.values()), strict=True)))
+
+
+def trim(edges: Edges) -> None:
+    """Give back the room for further edges. No view of the arrays may exist."""
+    edges.offsets.resize(min(len(edges.offsets), edges.tally[0]["rows"] + 1), refcheck=False)
+    for array in _arrays_by_edge(edges).values():
+        array.resize(max(1, edges.tally[0]["edges"]), refcheck=False)
+
+
+def _arrays_by_edge(edges: Edges) -> dict[str, np.ndarray]:
+    names = (
+        ["columns", "codes" if len(edges.codes) else "values", "transitions"] if len(edges.offsets) else []
+    )
+    return {name: array for name in names if len(array := getattr(edges, name))}
 
 
 def bytes_in(edges: Edges) -> int:
     """The memory that has been written to."""
     if not len(edges.offsets):
         return 0
-    edge_bytes = (6 if len(edges.codes) else 12) + (4 if len(edges.transitions) else 0)
+    edge_bytes = sum(array.itemsize for array in _arrays_by_edge(edges).values())
     return int(8 * edges.tally[0]["rows"] + edge_bytes * edges.tally[0]["edges"])
 
 
@@ -160,7 +172,7 @@ def _code_of(edges: Edges, value: float) -> np.uint16:
 
 @inline
 def _copy_targets(edges: Edges, arcs: Arcs, numbers: Indices) -> bool:
-    """Store the offsets and columns, and tell whether any arc may be a self-loop."""
+    """Store the offsets and columns, and tell whether any arc is a self-loop."""
     tally, first, rows = edges.tally[0], arcs.offsets[0], len(arcs.offsets) - 1
     offsets, moved = edges.offsets[tally.rows :], tally.edges - first
     for row in range(rows + 1):

@@ -27,6 +27,9 @@ from fastspn.statespace.vanishing import Elimination, eliminate, new_elimination
 
 # Roughly the machine words that a kernel may write before it returns to Python: some tens of milliseconds.
 FUEL = 1 << 24
+# `max_states` is about tangible markings, but must also stop an endless run of vanishing ones.
+_VANISHING_ALLOWANCE = 1 << 20
+_HUGE = 1e300
 
 
 class FieldOverflow(Exception):
@@ -63,6 +66,7 @@ class Expander:
         self.work = Workspace(expansion, new_table(layout.width), elimination)
         self.chunk = expansion.chunk[0]
         self.chunk["eliminating"] = eliminating
+        self.nbytes = 0  # the most memory that it has been seen to hold
         self.on_pause: Callable[[], object] = bool
 
     def expand(self, sources: Words) -> Successors:
@@ -88,13 +92,17 @@ class Expander:
         while True:
             self.chunk["fuel"] = FUEL
             if (status := self.advance(sources)) == Status.DONE:
-                return successors_in.py_func(self.work)  # type: ignore[attr-defined]
+                return self.successors
             self.attend(status)
             self.on_pause()
 
     def advance(self, sources: Words) -> Status:
         """Go on with the chunk until it is done or needs attention."""
         return Status(_advance(self.rules, self.work, sources))
+
+    @property
+    def successors(self) -> Successors:
+        return getattr(successors_in, "py_func", successors_in)(self.work)
 
     def attend(self, status: Status) -> None:
         """Give a stopped kernel the room that it asks for, or raise what it found."""
@@ -104,6 +112,7 @@ class Expander:
             raise explain_fault(self.layout, self.work.expansion.batch)
         if status == Status.TIMELESS_TRAP:
             raise self._timeless_trap()
+        self.nbytes = max(self.nbytes, self._bytes_written())
         try:
             self.work = self._grown(status)
         except (LimitReached, MemoryError) as limit:
@@ -111,9 +120,7 @@ class Expander:
                 raise
             raise explain_limit(limit, self.layout, self.work.nodes.markings[:size]) from None
 
-    @property
-    def nbytes(self) -> int:
-        """The memory that has been written to."""
+    def _bytes_written(self) -> int:
         expansion, nodes, elimination = self.work
         arcs, reduced = expansion.arcs, elimination.reduced
         entries = arcs.offsets[self.chunk["rows"]] + reduced.offsets[self.chunk["reduced_rows"]]
@@ -127,7 +134,7 @@ class Expander:
             shape = (2 * len(expansion.successors), self.layout.width)
             expansion = expansion._replace(successors=np.zeros(shape, np.uint64))
         elif status == Status.MORE_NODES:
-            nodes = self.budget.grown_table(nodes)
+            nodes = self.budget.grown_table(nodes, uncounted=_VANISHING_ALLOWANCE)
         elif status == Status.MORE_ARCS:
             expansion = expansion._replace(arcs=self._grown_arcs(expansion.arcs, self.chunk["rows"]))
         elif status == Status.MORE_REDUCED:
@@ -142,10 +149,10 @@ class Expander:
         return Workspace(expansion, nodes, elimination)
 
     def _grown_arcs(self, arcs: Arcs, rows: int) -> Arcs:
-        offsets, *columns = arcs
+        offsets, columns = arcs.offsets, arcs[1:]
         if len(offsets) <= self.chunk["sources"] + self.work.nodes.size[0]:
-            return arcs._replace(offsets=self.budget.grown(offsets, int(rows) + 1))
-        return Arcs(offsets, *(self.budget.grown(column, int(offsets[rows])) for column in columns))
+            return arcs._replace(offsets=self.budget.grown(int(rows) + 1, offsets)[0])
+        return Arcs(offsets, *self.budget.grown(int(offsets[rows]), *columns))
 
     def _timeless_trap(self) -> ModelError:
         arcs, nodes, model = self.work.expansion.arcs, self.work.nodes, self.layout.model
@@ -155,9 +162,13 @@ class Expander:
             row = slice(*arcs.offsets[self.chunk["sources"] + node :][:2])
             fired |= dict.fromkeys(repr(model.transitions[t].name) for t in arcs.transitions[row])
             trapped += [n for n in arcs.targets[row].tolist() if len(trapped) < 100 and n not in trapped]
-        marking = model.describe(self.layout.tokens(nodes.markings[trapped[0]]))
+        marking, names = model.describe(self.layout.tokens(nodes.markings[trapped[0]])), ", ".join(fired)
+        if self.work.elimination.mass.max() > _HUGE:
+            return ModelError(
+                f"in marking {marking}, the weights of {shorten(names)} are too large to add up"
+            )
         return ModelError(
-            f"timeless trap: from marking {marking}, the immediate transitions {shorten(', '.join(fired), 200)} "
+            f"timeless trap: from marking {marking}, the immediate transitions {shorten(names, 200)} "
             "fire for ever and time never passes"
         )
 

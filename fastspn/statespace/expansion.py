@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastspn.intrinsics import count_ones
-from fastspn.jit import Floats, Indices, Ints, Words, inline, subroutine
+from fastspn.jit import Floats, Indices, Ints, Words, inline, signed, subroutine
 from fastspn.statespace.firing import (
     FIRST_LANE,
     LANES,
@@ -20,6 +20,7 @@ from fastspn.statespace.firing import (
     Batch,
     Fault,
     Firings,
+    Lanes,
     all_lanes,
     enable,
     fire,
@@ -146,7 +147,7 @@ def _expand_batch(
     firings = Firings(expansion.successors[:total], arcs.transitions[start:], arcs.values[start:])
     for index in range(count):
         entry = batch.enabled[index]
-        fire(rules, np.int64(entry.transition), batch, size, entry.lanes, firings)
+        fire(rules, signed(entry.transition), batch, size, entry.lanes, firings)
     if batch.fault[0].kind:
         return Status.FAULT
     intern(nodes, firings.targets, arcs.targets[start:])
@@ -157,9 +158,11 @@ def _expand_batch(
 
 
 @inline
-def find_firings(rules: Rules, batch: Batch, size: int, first_group: int, last_group: int) -> tuple[int, int]:
+def find_firings(
+    rules: Rules, batch: Batch, size: int, first_group: int, last_group: int
+) -> tuple[int, Lanes]:
     """List what fires, with each lane's number of firings in its cursor. Also returns the vanishing lanes."""
-    count, lanes, vanishing = np.int64(0), all_lanes(size), NO_LANES
+    count, lanes, vanishing = signed(0), all_lanes(size), NO_LANES
     for lane in range(size):
         batch.cursors[lane] = 0
     for group in range(first_group, last_group + 1):
@@ -169,7 +172,7 @@ def find_firings(rules: Rules, batch: Batch, size: int, first_group: int, last_g
         firing = NO_LANES
         for index in range(first, count):
             entry = batch.enabled[index]
-            weighty = weigh(rules, np.int64(entry.transition), batch, size, entry.lanes)
+            weighty = weigh(rules, signed(entry.transition), batch, size, entry.lanes)
             for lane in range(size):
                 batch.cursors[lane] += weighty >> np.uint64(lane) & FIRST_LANE
             firing |= weighty
@@ -179,5 +182,5 @@ def find_firings(rules: Rules, batch: Batch, size: int, first_group: int, last_g
             for index in range(count if busy != firing else 0):
                 stuck = batch.enabled[index].weightless & ~firing
                 if stuck:
-                    note_fault(batch, Fault.ZERO_WEIGHTS, np.int64(batch.enabled[index].transition), stuck)
+                    note_fault(batch, Fault.ZERO_WEIGHTS, signed(batch.enabled[index].transition), stuck)
     return count, vanishing

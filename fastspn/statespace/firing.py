@@ -1,8 +1,9 @@
 """The firing rule, which every search, simulation and token game goes through.
 
-It works on a batch of up to 64 markings, one in each *lane*, and a set of lanes is a bit mask. A caller with a
-single marking uses lane 0 and a size of 1. The steps are `load`, `enable` (or `concession`, for one transition
-and without priorities), `weigh` and `fire`. None of them raises: they leave the first fault in `batch.fault`.
+It works on a batch of up to 64 markings, one in each *lane*, and a set of lanes is a bit mask. A caller with
+a single marking uses lane 0 and a size of 1. The steps are `load`, `enable` (or `concession`, for one
+transition and without priorities), `weigh` and `fire`. None of them raises: they leave the first fault in
+`batch.fault`.
 """
 
 from enum import IntEnum
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastspn.intrinsics import trailing_zeros
-from fastspn.jit import Floats, Indices, Words, inline
+from fastspn.jit import Floats, Indices, Words, inline, signed
 from fastspn.statespace.bytecode import NO_PROGRAM, new_registers, run
 from fastspn.statespace.rules import Rules
 
@@ -116,7 +117,7 @@ def concession(rules: Rules, transition: int, batch: Batch, size: int, lanes: La
 
 @inline
 def enable(rules: Rules, group: int, batch: Batch, size: int, lanes: Lanes, first: int) -> tuple[int, Lanes]:
-    """List, in `batch.enabled[first:]`, the IMMEDIATE or TIMED transitions that are enabled in some of `lanes`.
+    """List, in `batch.enabled[first:]`, the IMMEDIATE or TIMED transitions enabled in any of `lanes`.
 
     Returns the end of the list and the lanes that enable any. Immediates pre-empt timed transitions, so ask
     for those only in the lanes that the immediates leave.
@@ -143,7 +144,7 @@ def enable(rules: Rules, group: int, batch: Batch, size: int, lanes: Lanes, firs
 
 @inline
 def weigh(rules: Rules, transition: int, batch: Batch, size: int, lanes: Lanes) -> Lanes:
-    """Work out a transition's rate or weight for `value_in`, and return those of `lanes` where it is not 0."""
+    """Work out a rate or weight for `value_in`, and return those of `lanes` where it is not 0."""
     rule = rules.transitions[transition]
     if rule.value_program == NO_PROGRAM:
         return lanes if rule.value else NO_LANES
@@ -170,9 +171,9 @@ def fire(rules: Rules, transition: int, batch: Batch, size: int, lanes: Lanes, f
         batch.change[rules.terms[index].word] = rules.terms[index].change
     # With the width known, the compiler unrolls the loop over words.
     if width == 1:
-        overflow = _add_change(rules, transition, batch, lanes, firings, np.int64(1))
+        overflow = _add_change(rules, transition, batch, lanes, firings, signed(1))
     elif width == 2:
-        overflow = _add_change(rules, transition, batch, lanes, firings, np.int64(2))
+        overflow = _add_change(rules, transition, batch, lanes, firings, signed(2))
     else:
         overflow = _add_change(rules, transition, batch, lanes, firings, width)
     for index in range(rule.first_assignment, rule.last_assignment):
@@ -257,7 +258,7 @@ def _keep_highest(rules: Rules, batch: Batch, size: int, enabled: np.ndarray) ->
             entry = enabled[index]
             rule, left = rules.transitions[entry.transition], entry.lanes
             if rule.priority_program != NO_PROGRAM:
-                _nonzero(rules, np.int64(entry.transition), rule.priority_program, batch, size, left, -np.inf)
+                _nonzero(rules, signed(entry.transition), rule.priority_program, batch, size, left, -np.inf)
             while left:
                 lane, left = trailing_zeros(left), without_first(left)
                 priority = rule.priority if rule.priority_program == NO_PROGRAM else batch.registers[0, lane]

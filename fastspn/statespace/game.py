@@ -4,10 +4,8 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import NamedTuple
 
-import numpy as np
-
 from fastspn.errors import ModelError
-from fastspn.jit import kernel
+from fastspn.jit import kernel, signed
 from fastspn.net.model import MAX_TOKENS, Model
 from fastspn.statespace.faults import explain_fault
 from fastspn.statespace.firing import (
@@ -70,11 +68,11 @@ class TokenGame:
 
 @kernel
 def _fire_enabled(rules: Rules, batch: Batch, firings: Firings) -> None:
-    size, count, lanes = np.int64(1), np.int64(0), FIRST_LANE
+    size, count, lanes = signed(1), signed(0), FIRST_LANE
     for group in range(IMMEDIATE, TIMED + 1):
         count, busy = enable(rules, group, batch, size, lanes, count)
         lanes &= ~busy
     for index in range(count):
-        transition = np.int64(batch.enabled[index].transition)
+        transition = signed(batch.enabled[index].transition)
         firing = weigh(rules, transition, batch, size, batch.enabled[index].lanes)
         fire(rules, transition, batch, size, firing, firings)

@@ -18,7 +18,7 @@ from fastspn.statespace.table import numbers_in, table_of
 
 @dataclass(frozen=True)
 class ReachabilityGraph:
-    """Markings in breadth-first order. The firings of marking i are the entries `offsets[i]` to `offsets[i + 1]`.
+    """Markings in breadth-first order, with a row of firings for each.
 
     Timing plays no part, except that immediates pre-empt. In a graph that is not `complete`, only the first
     `expanded` markings have their firings. Unlike a chain's, these `rows` keep self-loops.
@@ -77,6 +77,7 @@ def reachability_graph(
     """The graph of a model. With `stop_after`, the search ends soon after it has found that many markings."""
     search = Search(model, Keep.FIRINGS, Budget(max_states, max_memory))
     search.run(stop=lambda: stop_after is not None and len(search.markings) > stop_after)
+    search.trim()
     rows = rows_of(search.found.edges)
     transitions = search.found.edges.transitions[: len(rows.columns)]
     return ReachabilityGraph(Markings(search.layout, search.markings), rows, transitions)

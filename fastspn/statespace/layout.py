@@ -141,7 +141,8 @@ def _spread(model: Model, bounds: list[int]) -> list[int]:
     """A guess that spares most widening: a place gets a token for each firing that the inputs could feed."""
     if max(bounds, default=0) <= 1:
         return bounds
-    flows, consumers = [], defaultdict(list)
+    flows: list[tuple[list, list]] = []
+    consumers = defaultdict(list)
     for transition in model.transitions:
         if inputs := [arc for arc in _fixed_weights(model, transition.inputs.items()) if arc[1]]:
             for place, _ in inputs:

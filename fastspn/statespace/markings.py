@@ -46,11 +46,13 @@ class Markings:
         given, width = given or {}, self.layout.width
         assembler = Assembler(self.layout, {reference: width + i for i, reference in enumerate(given)})
         program, code, values = assembler.add(expression), assembler.code(), np.empty(len(self))
-        columns = np.array(list(given.values())).reshape(len(given), len(self)).T.copy().view(np.uint64)
 
         def evaluate_part(part: slice) -> None:
             words, registers = np.zeros((width + len(given), LANES), np.uint64), new_registers(code, LANES)
-            _evaluate(code, program, self.words[part], columns[part], words, registers, values[part])
+            columns = np.empty((part.stop - part.start, len(given)), np.uint64)
+            for column, numbers in zip(columns.view(np.float64).T, given.values(), strict=True):
+                column[:] = numbers[part]
+            _evaluate(code, program, self.words[part], columns, words, registers, values[part])
 
         self.in_parts(evaluate_part, len(code))
         if np.isnan(values.min(initial=0)):

@@ -1,8 +1,8 @@
 """A net's transitions as flat tables, for the firing rule.
 
-Constant arcs and capacities become *terms*: bounds and a change for whole words of a marking. All that depends
-on the marking becomes bytecode: a condition, a value, a priority, and assignments of new counts. Arcs to
-buffers are not in the tables.
+Constant arcs and capacities become *terms*: bounds and a change for whole words of a marking. All that
+depends on the marking becomes bytecode: a condition, a value, a priority, and assignments of new counts. Arcs
+to buffers are not in the tables.
 """
 
 import math
@@ -182,7 +182,7 @@ def _terms(layout: Layout, effect: Effect, guards: list[int], ones: list[int]) -
 
 
 def _watched_places(model: Model, effects: list[Effect]) -> list[int | None]:
-    """For each transition, the needed place that seems least often marked: empty at first, and little shared."""
+    """Each transition's input that seems least often marked: empty at first, and little shared."""
     needs = [[place for place, bounds in effect.bounds.items() if bounds[0]] for effect in effects]
     sharing = Counter(place for places in needs for place in places)
     return [

@@ -15,7 +15,7 @@ from fastspn.machine import format_size
 from fastspn.net.model import Model
 from fastspn.progress import report
 from fastspn.statespace.budget import Budget, LimitReached, explain_limit
-from fastspn.statespace.edges import Edges, Keep, append, bytes_in, grown_edges, new_edges
+from fastspn.statespace.edges import Edges, Keep, append, bytes_in, grown_edges, new_edges, trim
 from fastspn.statespace.expander import (
     FUEL,
     Expander,
@@ -98,6 +98,11 @@ class Search:
         except (LimitReached, MemoryError) as limit:
             raise explain_limit(limit, self.layout, self.markings) from None
 
+    def trim(self) -> None:
+        """Give back the room for further states and edges. No view of `markings` may exist yet."""
+        self.found.states.markings.resize((len(self.markings), self.layout.width), refcheck=False)
+        trim(self.found.edges)
+
     def _step(self) -> bool:
         try:
             if not len(self.initial):
@@ -132,7 +137,7 @@ class Search:
         expander.chunk["fuel"] = min(FUEL, 64 * self.budget.max_states)
         status = self._search_alone(expander, chunk, enough)
         if status >= Status.MORE_STATES:
-            self._make_room(status, len(successors_in.py_func(expander.work).markings))  # type: ignore
+            self._make_room(status, len(expander.successors.markings))
         elif status != Status.DONE:
             expander.attend(status)
 

@@ -1,5 +1,6 @@
 """The state space of a net: its tangible markings and the chain between them."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
@@ -47,6 +48,7 @@ class StateSpace:
     @classmethod
     def _found_by(cls, search: Search, net: Net | None) -> Self:
         search.run()
+        search.trim()
         # Each rounding perturbs one row of the vanishing markings, and a row is a factor of both the
         # numerator and the denominator in the matrix-tree formula for where they lead.
         rate_error = 2.01 * _ROUNDING * int(search.tally["roundings"])
@@ -90,19 +92,20 @@ class StateSpace:
     def evaluate(self, expression: Value | Expression) -> Floats:
         """The value of an expression or a named measure in each state.
 
-        `throughput(t)` is the rate at which t fires in the state; for an immediate t, by the timed firings there.
+        `throughput(t)` is the rate at which t fires in the state. An immediate t counts in the state
+        whose timed firing sets it off.
         """
         with about(shorten(repr(expression)) if isinstance(expression, str) else "measure"):
             tree = self.model.measure(expression)
             if not is_reward(tree):
                 raise ModelError("it is a formula in means, and has no value in a single marking")
-            given = {}
+            given: dict[Reference, Floats] = {}
             for kind in ("throughput", "enabled"):
                 if names := names_in(tree, kind):
                     rows = [[self.model.transition_index[name]] for name in names]
                     table = self._enabling(rows) if kind == "enabled" else self._firing(None, rows)[1]
                     given |= {Reference(kind, name): row for name, row in zip(names, table, strict=True)}
-            return self.packed.evaluate(tree, given)
+            return given[tree] if isinstance(tree, Reference) and given else self.packed.evaluate(tree, given)
 
     def token_sums(self, weights: Floats) -> Floats:
         """For each place, the sum over the states of weight times tokens."""
@@ -151,7 +154,7 @@ def explore(
     model = discrete_model(net)
     with using_threads(threads), reporting(progress):
         search = new_search(model, Keep.RATES, Budget(max_states, max_memory), eliminating=True)
-        return space_type(model)._found_by(search, net if isinstance(net, Net) else None)
+        return space_type(model)._found_by(search, copy.copy(net) if isinstance(net, Net) else None)
 
 
 def space_type(model: Model) -> type[StateSpace]:

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastspn.intrinsics import prefetch, trailing_zeros
-from fastspn.jit import Indices, Ints, Words, inline, kernel, subroutine
+from fastspn.jit import Indices, Ints, Words, inline, kernel, signed, subroutine
 
 MAX_MARKINGS = 2_000_000_000  # Slots have 32 bits, and there are twice as many.
 _BLOCK = 1024
-_AHEAD = 24
+_AHEAD = 32
 _MIX, _FINISH = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
 _ONE, _HALF_WORD = np.uint64(1), np.uint64(32)
 _SLICE_WORDS = 1 << 22
@@ -78,9 +78,9 @@ def intern(table: Table, markings: Words, numbers: Indices) -> None:
         block, found = markings[start : start + _BLOCK], numbers[start:]
         # With the width known, the compiler unrolls the loops over words.
         if width == 1:
-            _intern_block(table, block, found, np.int64(1))
+            _intern_block(table, block, found, signed(1))
         elif width == 2:
-            _intern_block(table, block, found, np.int64(2))
+            _intern_block(table, block, found, signed(2))
         else:
             _intern_block(table, block, found, width)
 
@@ -123,6 +123,9 @@ def _intern_block(table: Table, markings: Words, numbers: Indices, width: int) -
         prefetch(slots, hashes[row] >> shift)
     for row in range(len(markings)):
         prefetch(slots, hashes[row + _AHEAD] >> shift)
+        soon = hashes[row + _AHEAD // 2]
+        likely = (slots[soon >> shift] ^ _tag(soon, last)) - _ONE
+        prefetch(known, likely * np.uint64(width) if likely < last else size)
         slot, tag = hashes[row] >> shift, _tag(hashes[row], last)
         while slots[slot]:
             number = (slots[slot] ^ tag) - _ONE

@@ -2,15 +2,15 @@
 
 This is sparse Gaussian elimination in the manner of Grassmann, Taksar and Heyman: it never subtracts. Nodes
 go from last to first. The *reduced* row of a node holds only tangible nodes and vanishing ones before it, and
-that of a source only tangible ones, the *exits*. When tallying, a row also has an arc for each transition that
-fires on the way, whose value is the mean number of firings, or for a source their rate.
+that of a source only tangible ones, the *exits*. When tallying, a row also has an arc for each transition
+that fires on the way, whose value is the mean number of firings, or for a source their rate.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fastspn.jit import Floats, Indices, Words, inline, subroutine
+from fastspn.jit import Floats, Indices, Words, inline, signed, subroutine
 from fastspn.statespace.expansion import NO_TRANSITION, Arcs, Expansion, Status, new_arcs
 from fastspn.statespace.table import Table
 
@@ -76,7 +76,7 @@ def _substitute(expansion: Expansion, work: Elimination, size: int, node: int, r
     """Gather a row in `work.mass`, with the reduced rows of the nodes after `node` put in for them."""
     chunk, first_node = expansion.chunk[0], len(work.mass) - len(work.exits)
     node_rows, arcs, factor = expansion.arcs.offsets[chunk.sources :], expansion.arcs, 1.0
-    kept = pending = visited = np.int64(0)
+    kept = pending = visited = signed(0)
     original = True
     while True:
         for arc in range(np.uint64(arcs.offsets[row]), np.uint64(arcs.offsets[row + 1])):
@@ -100,7 +100,7 @@ def _substitute(expansion: Expansion, work: Elimination, size: int, node: int, r
             chunk.fuel -= visited
             chunk.roundings += 2 * visited + kept + 1
             return kept
-        substituted, pending = np.int64(work.pending[0]), _pop(work.pending, pending)
+        substituted, pending = signed(work.pending[0]), _pop(work.pending, pending)
         arcs, row, original = work.reduced, size - 1 - substituted, False
         factor, work.mass[first_node + substituted] = work.mass[first_node + substituted], 0.0
 
@@ -116,11 +116,11 @@ def _write_row(
         leaving = 0.0
         for key in keys:
             leaving += work.mass[key] if first_node <= key != first_node + node else 0.0
-        if not leaving:
+        if not 0 < leaving < np.inf:
             return -1
     for key in keys:
         target, arc = key - first_node, np.uint64(used)
-        reduced.values[arc], work.mass[key] = work.mass[key] / leaving, 0.0
+        reduced.values[arc], work.mass[key] = work.mass[key] / leaving if node >= 0 else work.mass[key], 0.0
         reduced.transitions[arc] = key if target < 0 else NO_TRANSITION
         if target >= 0 > node:
             # Exits are numbered as the sources first reach them, which keeps the search breadth-first.
