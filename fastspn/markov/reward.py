@@ -110,7 +110,7 @@ class AverageReward:
         return found
 
     def problems(self, order: int, lows: Floats, highs: Floats) -> list[MomentProblem]:
-        """For each time, the moments that can be trusted of (A - mean) / spread, given ends of A's support."""
+        """For each time, the trusted moments of (A - mean) / spread, given the ends of A's support."""
         values, error = self.central_moments(order, _BOUNDS_TOLERANCE)
         ends = zip((lows - self.mean) / self.spread, (highs - self.mean) / self.spread, strict=True)
         return [MomentProblem(row, *pair, error).trusted() for row, pair in zip(values, ends, strict=True)]
