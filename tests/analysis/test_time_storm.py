@@ -16,13 +16,13 @@ CASES = {
 def test_storm_agrees(data, name):
     net, constants, storm_reward, reward, storm_target, target = CASES[name]
     program = stormpy.parse_prism_program(str(data / "benchmarks" / f"{name}.sm"), prism_compatibility=True)
-    program = program.define_constants(stormpy.parse_constants_string(program.expression_manager, constants))
+    program = stormpy.instantiate_constants(program, constants)[0]
     questions = [f'R{{"{storm_reward}"}}=? [{span}]' for span in ("I=10", "C<=10")]
     questions += [f"P=? [F<=10 {storm_target}]", f"T=? [F {storm_target}]"]
     properties = stormpy.parse_properties(";".join(questions), program)
     model = stormpy.build_model(program, properties)
     expected = [
-        stormpy.model_checking(model, question).at(model.initial_states[0]) for question in properties
+        stormpy.model_checking(model, question)[model.initial_states[0]] for question in properties
     ]
 
     result, passage = spn.transient(net, [10]), spn.first_passage(net, target)
