@@ -33,6 +33,8 @@ class Family(IntEnum):
     WEIBULL = 6
     LOGNORMAL = 7
     PARETO = 8
+    GAMMA = 9
+    EXPOLYNOMIAL = 10
 
 
 class Delays(NamedTuple):
@@ -46,15 +48,33 @@ class Delays(NamedTuple):
 
 def pack_delays(delays: Sequence[Delay]) -> Delays:
     components = [component for delay in delays for component in delay]
-    parameters = np.zeros((len(components), 3))
+    parameters = np.zeros((len(components), 4))
     for row, component in zip(parameters, components, strict=True):
         row[: len(component.parameters)] = component.parameters
+        if component.family == "expolynomial":
+            row[2:] = _likely_range(*component.parameters)
     return Delays(
         np.cumsum([0, *map(len, delays)], dtype=np.int64),
         np.array([component.weight for component in components], np.float64),
         np.array([Family[component.family.upper()] for component in components], np.int64),
         parameters,
     )
+
+
+def _likely_range(power: float, rate: float, low: float, high: float) -> list[float]:
+    """Where an expolynomial density is within e**40 of its peak. What lies outside has no mass in a float."""
+    from scipy.optimize import brentq
+    from scipy.special import xlogy
+
+    mode = min(max(power / rate, low), high) if rate > 0 else high
+
+    def margin(x: float) -> float:
+        return max(40 + xlogy(power, x) - xlogy(power, mode) - rate * (x - mode), -1e300)
+
+    return [
+        end if margin(end) >= 0 else brentq(margin, end, mode, xtol=1e-300, maxiter=5000)
+        for end in (low, high)
+    ]
 
 
 def choose_seed(seed: int | None) -> int:
@@ -139,8 +159,12 @@ def sample_delay(delays: Delays, delay: int, stream: Words) -> float:
         return a + (b - a) * uniform(stream)
     if family == Family.EXPONENTIAL:
         return exponential(stream) / a
-    if family == Family.ERLANG:
+    if family == Family.ERLANG or (family == Family.GAMMA and a >= 1):
         return _gamma(a, stream) / b
+    if family == Family.GAMMA:
+        return _gamma(a + 1, stream) * uniform(stream) ** (1 / a) / b
+    if family == Family.EXPOLYNOMIAL:
+        return _expolynomial(a, b, c, parameters[component, 3], stream)
     if family == Family.TRUNCATED_EXPONENTIAL:
         return min(exponential(stream) / a, b)
     if family == Family.TRIANGULAR:
@@ -161,11 +185,21 @@ def _triangular(low: float, mode: float, high: float, quantile: float) -> float:
 
 
 @inline
+def _expolynomial(power: float, rate: float, low: float, high: float, stream: Words) -> float:
+    """Rejection under the peak. The density is log-concave, so one try in 40 succeeds at worst."""
+    mode = min(max(power / rate, low), high) if rate > 0 else high
+    while True:
+        x = low + (high - low) * uniform(stream)
+        if -exponential(stream) < (power * math.log(x / mode) if power else 0.0) - rate * (x - mode):
+            return x
+
+
+@inline
 def _normal(stream: Words) -> float:
     return math.sqrt(2 * exponential(stream)) * math.cos(2 * math.pi * uniform(stream))
 
 
-@inline
+@subroutine
 def _gamma(shape: float, stream: Words) -> float:
     """Marsaglia and Tsang's method for a shape of 1 or more, whose cost does not grow with the shape."""
     offset = shape - 1 / 3

@@ -1,0 +1,110 @@
+"""Keeping the race up to date with the marking, by the firing rule of `statespace`."""
+
+import math
+
+import numpy as np
+
+from fastspn.intrinsics import float_bits
+from fastspn.jit import inline
+from fastspn.simulation.clocks import UNSET, interrupt, start
+from fastspn.simulation.race import OUT, enter, winner
+from fastspn.simulation.random import uniform
+from fastspn.simulation.records import Job, Tables, Tree, Worker
+from fastspn.statespace.bytecode import NO_PROGRAM, run
+from fastspn.statespace.firing import FIRST_LANE, Batch, Fault, concession, value_in, weigh
+from fastspn.statespace.rules import Rules
+
+
+@inline
+def value_of(code: np.ndarray, program: int, batch: Batch) -> float:
+    run(code, np.int64(program), batch.words, batch.registers, np.int64(1))
+    return batch.registers[0, 0]
+
+
+@inline
+def tokens_in(fields: np.ndarray, place: int, batch: Batch) -> float:
+    field = fields[place]
+    return float(np.int64(batch.words[field.word, 0] >> field.shift & field.mask))
+
+
+@inline
+def weight_of(rules: Rules, transition: int, batch: Batch) -> float:
+    """A rate, weight, probability or speed. NaN stands for a fault, which counts only if the value does."""
+    weigh(rules, transition, batch, np.int64(1), FIRST_LANE)
+    return math.nan if _forget_fault(batch) else value_in(rules, transition, batch, np.int64(0))
+
+
+@inline
+def refresh(tables: Tables, worker: Worker, cause: int) -> None:
+    """Look again at the transitions that a cause may have affected."""
+    rules, batch, span = tables.rules, worker.batch, tables.causes[cause]
+    for index in range(span.first_dependent, span.last_dependent):
+        transition = np.int64(tables.dependents[np.uint64(index)])
+        rule, entry = rules.transitions[transition], tables.causes[transition]
+        allowed = concession(rules, transition, batch, np.int64(1), FIRST_LANE) != 0
+        rank, weight = rule.priority, rule.value
+        if (rule.condition | rule.value_program | rule.priority_program) != NO_PROGRAM and allowed:
+            if rule.priority_program != NO_PROGRAM:
+                rank = value_of(rules.code, rule.priority_program, batch)
+            if _forget_fault(batch) or math.isnan(rank):
+                rank, weight = math.inf, math.nan
+            else:
+                weight = weight_of(rules, transition, batch)
+        if entry.clock >= 0:
+            weight *= 0
+            if not allowed:
+                interrupt(worker.clocks, np.int64(entry.clock))
+        enter(worker.nodes, entry.tree, entry.leaf, rank if allowed else OUT, weight if allowed else 0.0)
+
+
+@inline
+def root(worker: Worker, tree: Tree) -> np.void:
+    return worker.nodes[tree.start + np.uint64(1)]
+
+
+@inline
+def draw(tables: Tables, worker: Worker, tree: Tree) -> int:
+    """An enabled transition, by its share of the weight."""
+    return tables.owners[winner(worker.nodes, tree.start, tree.leaves, uniform(worker.stream))]
+
+
+@inline
+def is_enabled(causes: np.ndarray, nodes: np.ndarray, transition: int) -> bool:
+    """Whether a transition has concession and is not outranked. Immediates must have had their turn."""
+    entry = causes[transition]
+    return nodes[entry.tree + entry.leaf].rank == nodes[entry.tree + np.uint64(1)].rank > OUT
+
+
+@inline
+def enabled_weight(causes: np.ndarray, nodes: np.ndarray, transition: int) -> float:
+    entry = causes[transition]
+    return nodes[entry.tree + entry.leaf].weight if is_enabled(causes, nodes, transition) else 0.0
+
+
+@inline
+def settle_clocks(tables: Tables, worker: Worker) -> float:
+    """Start and interrupt clocks in a tangible marking, and return the least time left on any."""
+    clocks, nearest = worker.clocks, UNSET
+    for index in range(len(clocks)):
+        if is_enabled(tables.causes, worker.nodes, clocks[index].transition):
+            start(clocks, index, tables.delays, worker.stream)
+            nearest = min(nearest, clocks[index].left)
+        else:
+            interrupt(clocks, index)
+    return nearest
+
+
+@inline
+def set_probes(tables: Tables, job: Job, worker: Worker) -> None:
+    for index in range(len(job.probes)):
+        probe = job.probes[index]
+        enabled = is_enabled(tables.causes, worker.nodes, probe.transition)
+        worker.batch.words[probe.word, 0] = float_bits(1.0 if enabled else 0.0)
+
+
+@inline
+def _forget_fault(batch: Batch) -> bool:
+    fault = batch.fault[0]
+    found = fault.kind != Fault.NONE
+    fault.kind = Fault.NONE.value
+    return found

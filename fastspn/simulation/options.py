@@ -1,0 +1,72 @@
+"""Checks of the arguments of `simulate`."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from fastspn.errors import ModelError, about, shorten, unknown
+from fastspn.jit import Floats
+from fastspn.net.expression import Expression
+from fastspn.net.model import MAX_TOKENS, Model
+
+
+def check_count(name: str, value: object, least: int = 1) -> int:
+    """A whole number, which may be written as 1e6."""
+    if not isinstance(value, Real) or not (least <= float(value) < 2**62 and float(value).is_integer()):
+        raise ModelError(f"{name} must be a whole number of {least} or more, not {shorten(repr(value))}")
+    return int(float(value))
+
+
+def check_amount(name: str, value: object, *, zero: bool = False) -> float:
+    """A finite number above 0, or from 0 on."""
+    if not isinstance(value, Real) or not (0 < float(value) < math.inf or (zero and value == 0)):
+        wanted = "of 0 or more" if zero else "above 0"
+        raise ModelError(f"{name} must be a finite number {wanted}, not {shorten(repr(value))}")
+    return float(value)
+
+
+def check_times(times: Any, discrete: bool) -> Floats:
+    """One time or a list of them, in any order."""
+    try:
+        given = np.asarray(times)
+    except ValueError:
+        given = np.asarray(None)
+    if given.dtype.kind not in "iuf" or given.ndim > 1 or not given.size:
+        raise ModelError(f"times must be a number or a list of numbers, not {shorten(repr(times))}")
+    for time in given.flat:
+        if check_amount("a time", time.item(), zero=True) % 1 and discrete:
+            raise ModelError(f"time in a discrete-time net is a whole number of ticks, not {time:g}")
+    return given.astype(np.float64)
+
+
+def named_measures(model: Model, measures: Any) -> dict[str, Expression]:
+    """Measures by name, from a mapping, a list of expressions or names, or just one."""
+    if not isinstance(measures, Mapping):
+        several = isinstance(measures, Iterable) and not isinstance(measures, str)
+        measures = {measure: measure for measure in map(str, measures if several else [measures])}
+    trees = {}
+    for name, measure in measures.items():
+        with about(f"measure {shorten(str(name))!r}"):
+            trees[str(name)] = model.measure(measure)
+    return trees
+
+
+def starting_from(model: Model, marking: object) -> Model:
+    """The model with other initial tokens and levels. Whatever is left out is empty."""
+    if not isinstance(marking, Mapping):
+        raise ModelError(f"must give tokens by place, not {shorten(repr(marking))}")
+    for name in marking:
+        if name not in model.place_index and name not in model.buffer_index:
+            raise unknown("place", name, [*model.place_index, *model.buffer_index])
+    places = [p._replace(tokens=check_count(repr(p.name), marking.get(p.name, 0), 0)) for p in model.places]
+    buffers = [
+        b._replace(level=check_amount(repr(b.name), marking.get(b.name, 0), zero=True)) for b in model.buffers
+    ]
+    for name, content, capacity in (*places, *buffers):
+        if content > (MAX_TOKENS if capacity is None else capacity):
+            raise ModelError(f"{shorten(name)!r} cannot hold {content:g}")
+    return replace(model, places=tuple(places), buffers=tuple(buffers))
