@@ -40,7 +40,7 @@ def new_fluid(
         (t, buffer, level)
         for t, transition in enumerate(model.transitions)
         if transition.kind != "continuous"
-        for buffer, level in _levels_after(model, transition)
+        for buffer, level in levels_after(model, transition)
     ]
     paces = [e.value for t, e in zip(model.transitions, effects, strict=True) if t.kind != "immediate"]
     paces += [gain for *_, gain in gains]
@@ -99,7 +99,7 @@ def _gains(model: Model, transition: ModelTransition) -> Iterator[tuple[str, Exp
             yield name, _gain(transition, name)
 
 
-def _levels_after(model: Model, transition: ModelTransition) -> Iterator[tuple[str, Expression]]:
+def levels_after(model: Model, transition: ModelTransition) -> Iterator[tuple[str, Expression]]:
     levels = {
         name: Operation("+", (Reference("level", name), gain)) for name, gain in _gains(model, transition)
     }
