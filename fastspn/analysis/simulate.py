@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fastspn.analysis.simulated import SimulatedPassage, Simulation
 from fastspn.analysis.subject import model_of
+from fastspn.analysis.timing import check_times
 from fastspn.errors import ConvergenceError, ModelError, UnsupportedError, about, shorten
 from fastspn.net.elements import Value
 from fastspn.net.expression import names_in
@@ -18,7 +19,7 @@ from fastspn.net.model import Model
 from fastspn.progress import ProgressOption, reporting
 from fastspn.simulation.doubts import Doubt
 from fastspn.simulation.experiments import AtTimes, LongRun, Means
-from fastspn.simulation.options import check_amount, check_count, check_times, named_measures, starting_from
+from fastspn.simulation.options import check_amount, check_count, named_measures, starting_from
 from fastspn.simulation.passages import Passages
 from fastspn.simulation.random import choose_seed
 from fastspn.simulation.simulator import Simulator
@@ -64,14 +65,14 @@ def simulate(
 ) -> Any:
     """Estimate a net's long-run means, its means at given `times`, or the time `until` a condition holds.
 
-    The runs grow until each interval's half-width is at most `precision` times the estimate, or at most `tol`.
-    This is judged on `measures`: by default the net's own, or else all mean tokens, levels and throughputs.
-    If that takes more than `max_firings`, it raises `ConvergenceError`, as it does if there seems to be no
-    steady state. With neither `precision` nor `tol`, it spends a few seconds at most on aiming for 1%.
+    The runs grow until each interval's half-width is at most `precision` times the estimate, or at most
+    `tol`. This is judged on `measures`: by default the net's own, or else all mean tokens, levels and
+    throughputs. If that takes more than `max_firings`, it raises `ConvergenceError`, as it does if there
+    seems to be no steady state. With neither `precision` nor `tol`, it aims for 1% for some seconds at most.
 
-    `horizon` fixes the length of a run, `warmup` the time left out at its start, and `replications` the number
-    of runs. `initial` gives other tokens and levels to start from. A `seed` gives the same result on any number
-    of `threads`.
+    `horizon` fixes the length of a run, `warmup` the time left out at its start, and `replications` the
+    number of runs. `initial` gives other tokens and levels to start from. A `seed` gives the same result on
+    any number of `threads`.
 
     Returns a `Simulation`. With `until`, the result has `probability`, `mean_time`, `cdf` and each run's time
     in `times`. A `fluid.Pipeline` is handed to its own `simulate`.
@@ -135,7 +136,7 @@ def _long_run(simulator: Simulator, measures: Any, sizes: _Sizes, goal: Goal) ->
 
 def _at_times(simulator: Simulator, times: ArrayLike, measures: Any, sizes: _Sizes, goal: Goal) -> Simulation:
     model = simulator.model
-    checked = check_times(times, model.discrete)
+    checked = check_times(times, ticks=model.discrete)
     own = {name: tree for name, tree in model.measures.items() if simulator.has_instant_value(tree)}
     runs = AtTimes(
         simulator,

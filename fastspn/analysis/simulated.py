@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastspn.analysis.timing import check_times
 from fastspn.errors import ModelError, UnsupportedError, about, shorten, unknown
 from fastspn.jit import Floats
 from fastspn.net.elements import Value
@@ -17,7 +18,7 @@ from fastspn.results import Result
 from fastspn.simulation.clocks import SAME_INSTANT
 from fastspn.simulation.doubts import Doubt
 from fastspn.simulation.experiments import AtTimes, Findings, LongRun, Means
-from fastspn.simulation.options import check_count, check_times
+from fastspn.simulation.options import check_count
 from fastspn.simulation.passages import Passages
 from fastspn.simulation.plan import Plan
 from fastspn.simulation.statistics import Estimate, estimate, proportion_interval
@@ -226,7 +227,7 @@ class SimulatedPassage(Runs):
         return estimate(self.times, self.confidence) if self.probability == 1 else Estimate(math.inf, 0.0)
 
     def _arrivals_by(self, times: ArrayLike) -> Any:
-        limits = check_times(times, discrete=False)
+        limits = check_times(times)
         if self._cut_short and limits.max() > self.horizon:
             raise ModelError(
                 f"the runs ended at time {self.horizon:g}, so they say nothing of {limits.max():g}"

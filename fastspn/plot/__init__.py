@@ -5,6 +5,17 @@ Each function draws on `ax`, or on a new figure, and returns the Axes.
 
 from fastspn.plot.fluid import buffers, level, servers
 from fastspn.plot.over_time import reliability, reward, transient
+from fastspn.plot.runs import trace
 from fastspn.plot.steady import convergence, tokens
 
-__all__ = ["buffers", "convergence", "level", "reliability", "reward", "servers", "tokens", "transient"]
+__all__ = [
+    "buffers",
+    "convergence",
+    "level",
+    "reliability",
+    "reward",
+    "servers",
+    "tokens",
+    "trace",
+    "transient",
+]

@@ -19,7 +19,9 @@ _MOST_CURVES = 6
 def trace(run: "Trace", places: str | Iterable[str] | None = None, *, ax: "Axes | None" = None) -> "Axes":
     """Tokens and levels against time in one run: by default of the buffers, and then of the first places."""
     contents = {**run.levels, **run.tokens}
-    names = list(contents)[:_MOST_CURVES] if places is None else [places] if isinstance(places, str) else places
+    names = (
+        list(contents)[:_MOST_CURVES] if places is None else [places] if isinstance(places, str) else places
+    )
     ax, times = axes(ax), np.append(run.times, run.end)
     for name in names:
         if name not in contents:

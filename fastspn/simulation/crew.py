@@ -136,6 +136,7 @@ class Crew:
             batch,
             new_firings(rules, 1),
             nodes,
+            np.zeros(len(model.transitions), np.uint32),
             np.array(clocks, CLOCK),
             totals=np.zeros(len(job.columns)),
             factors=np.ones(len(job.columns)),

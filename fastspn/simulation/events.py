@@ -108,7 +108,7 @@ def advance(
 
 @inline
 def _look(tables: Tables, job: Job, worker: Worker, nearest: float) -> float:
-    """Observe a tangible marking. Returns how long the run may go on unobserved, or 0 to be looked at again."""
+    """Observe a tangible marking. Returns how long the run may go on unobserved, or 0 to look again."""
     run = worker.run[0]
     if not run.began:
         # The immediates that lead to the first marking are no part of any throughput.

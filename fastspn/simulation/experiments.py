@@ -133,8 +133,8 @@ class AtTimes(Means):
         for name, measure in measures:
             if not self.can_estimate(measure):
                 raise UnsupportedError(
-                    f"{shorten(name)!r}: in a net with delays or fluid, only a rate or a speed gives a throughput"
-                    " at an instant; use `accumulated` for the number of firings up to each time"
+                    f"{shorten(name)!r}: in a net with delays or fluid, only a rate or a speed gives a "
+                    "throughput at an instant; use `accumulated` for the firings up to each time"
                 )
         samples = self.samples.of([measure for _, measure in measures])
         doubts = sample_doubts(samples)

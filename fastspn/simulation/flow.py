@@ -1,6 +1,6 @@
 """The movement of fluid between the events of a hybrid net.
 
-Each level lies in a *cell* between two thresholds, or on a threshold. It stops on each threshold that it meets
+Each level lies in a *cell* between two thresholds, or on a threshold. It stops on each one that it meets,
 and leaves it by the least step that a float allows, so expressions see it below, at and above in turn.
 Constant speeds are followed exactly. Where speeds, rates or rewards vary smoothly with a level, the
 Runge-Kutta pair of Bogacki and Shampine integrates them, and events are found on its cubic interpolant.
@@ -85,7 +85,8 @@ def _go_straight(job: Job, worker: Worker, fluid: Fluid, limit: float) -> tuple[
     wait = run.hazard / rate if rate else math.inf
     time, scale = min(limit, wait), 0.0
     for buffer in range(len(cells)):
-        if (arrival := _time_to_edge(fluid, buffer)) < time:
+        arrival = _time_to_edge(fluid, buffer)
+        if arrival < time:
             time, scale = arrival, abs(cells[buffer].level / slopes[buffer])
     # Integrands are linear here, so their value halfway is their mean.
     for buffer in range(len(cells)):
@@ -112,7 +113,10 @@ def _go_curved(tables: Tables, job: Job, worker: Worker, fluid: Fluid, limit: fl
         if slopes[0, buffer]:
             step = min(step, _LONGEST_MOVE * cells[buffer].capacity / abs(slopes[0, buffer]))
     tried, shortest = step, _SHORTEST_STEP * (run.now + step)
-    while (error := _try_step(tables, job, worker, fluid, step)) > 1 and step > shortest:
+    while True:
+        error = _try_step(tables, job, worker, fluid, step)
+        if error <= 1 or step <= shortest:
+            break
         step = max(step * max(0.8 / math.sqrt(error), 0.1), shortest)
     if error > 1:
         # A kink or a jump defeats any step size, so creep across it.
@@ -169,7 +173,7 @@ def _try_step(tables: Tables, job: Job, worker: Worker, fluid: Fluid, step: floa
 
 @inline
 def _meets_event(job: Job, worker: Worker, fluid: Fluid, step: float, share: float) -> bool:
-    """Whether a level has left its cell, the hazard is used up or a watch has changed, partway into a step."""
+    """Whether a level has left its cell, the hazard is used up or a watch has changed, by part of a step."""
     used = _change(fluid, len(fluid.cells), step, share)
     happened = used > 0 and used >= worker.run[0].hazard
     for buffer in range(len(fluid.cells)):

@@ -39,11 +39,11 @@ def find_error(crew: Crew, number: int) -> Error | None:
         case Halt.SWITCHING:
             buffer, level = layout.model.buffers[culprit], layout.levels(worker.batch.words[:, 0])[culprit]
             return ModelError(
-                f"buffer {shorten(buffer.name)!r}: endless switching in zero time at level {round(level, 12):g}, "
-                f"{_where(layout, worker)}; switch on and off at different levels"
+                f"buffer {shorten(buffer.name)!r}: endless switching in zero time at level "
+                f"{round(level, 12):g}, {_where(layout, worker)}; switch on and off at different levels"
             )
         case Halt.STEPS if steps := crew.steps[number]:
-            return too_many_steps(layout, steps, culprit)
+            return too_many_steps(layout, steps)
         case Halt.SPILL if steps := crew.steps[number]:
             # The firing rule raises for an arc weight that is no count of tokens.
             TokenGame(layout.model).moves(layout.tokens(steps.marking[:, 0]))

@@ -131,7 +131,7 @@ def _priority(transition: ModelTransition) -> Expression:
 
 
 def _degree(node: Expression) -> float:
-    """How an expression varies with the levels between its jumps: 0 not at all, 1 linearly, more otherwise."""
+    """How an expression varies with the levels between its jumps: 0 if not at all, and 1 if linearly."""
     if not isinstance(node, Operation):
         return isinstance(node, Reference) and node.kind == "level"
     if node.name in _STEPWISE:
@@ -171,8 +171,8 @@ def _breakpoints(
             thresholds[smooth[0].name, operands[operands[0] == smooth[0]]] = None
         elif name in ("==", "!=") and smooth:
             raise UnsupportedError(
-                f"a formula in the level of {shorten(names_in(node, 'level')[0])!r} is tested with {name}, which"
-                " a moving level would never be seen to meet; use <= or >=, or compare the bare level"
+                f"a formula in the level of {shorten(names_in(node, 'level')[0])!r} is tested with {name}, "
+                "which a moving level would never be seen to meet; use <= or >=, or compare the bare level"
             )
         elif name in _COMPARISONS and smooth:
             watches[node] = _minus(*operands)

@@ -7,7 +7,7 @@ import numpy as np
 from fastspn.intrinsics import float_bits
 from fastspn.jit import inline
 from fastspn.simulation.clocks import UNSET, interrupt, start
-from fastspn.simulation.race import OUT, enter, winner
+from fastspn.simulation.race import OUT, enter, replay, winner
 from fastspn.simulation.random import uniform
 from fastspn.simulation.records import Job, Tables, Tree, Worker
 from fastspn.statespace.bytecode import NO_PROGRAM, run
@@ -38,9 +38,10 @@ def weight_of(rules: Rules, transition: int, batch: Batch) -> float:
 def refresh(tables: Tables, worker: Worker, cause: int) -> None:
     """Look again at the transitions that a cause may have affected."""
     rules, batch, span = tables.rules, worker.batch, tables.causes[cause]
+    moved = np.uint64(0)
     for index in range(span.first_dependent, span.last_dependent):
         transition = np.int64(tables.dependents[np.uint64(index)])
-        rule, entry = rules.transitions[transition], tables.causes[transition]
+        rule, entry = rules.transitions[np.uint64(transition)], tables.causes[np.uint64(transition)]
         allowed = concession(rules, transition, batch, np.int64(1), FIRST_LANE) != 0
         rank, weight = rule.priority, rule.value
         if (rule.condition | rule.value_program | rule.priority_program) != NO_PROGRAM and allowed:
@@ -54,7 +55,13 @@ def refresh(tables: Tables, worker: Worker, cause: int) -> None:
             weight *= 0
             if not allowed:
                 interrupt(worker.clocks, np.int64(entry.clock))
-        enter(worker.nodes, entry.tree, entry.leaf, rank if allowed else OUT, weight if allowed else 0.0)
+        # Whether a leaf changes is too hard to predict for a branch, so those that do are listed.
+        worker.moved[moved] = transition
+        rank, weight = rank if allowed else OUT, weight if allowed else 0.0
+        moved += np.uint64(enter(worker.nodes, entry.tree, entry.leaf, rank, weight))
+    for listed in range(moved):
+        entry = tables.causes[worker.moved[listed]]
+        replay(worker.nodes, entry.tree, entry.leaf)
 
 
 @inline

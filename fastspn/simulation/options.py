@@ -6,10 +6,7 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from fastspn.errors import ModelError, about, shorten, unknown
-from fastspn.jit import Floats
 from fastspn.net.expression import Expression
 from fastspn.net.model import MAX_TOKENS, Model
 
@@ -27,20 +24,6 @@ def check_amount(name: str, value: object, *, zero: bool = False) -> float:
         wanted = "of 0 or more" if zero else "above 0"
         raise ModelError(f"{name} must be a finite number {wanted}, not {shorten(repr(value))}")
     return float(value)
-
-
-def check_times(times: Any, discrete: bool) -> Floats:
-    """One time or a list of them, in any order."""
-    try:
-        given = np.asarray(times)
-    except ValueError:
-        given = np.asarray(None)
-    if given.dtype.kind not in "iuf" or given.ndim > 1 or not given.size:
-        raise ModelError(f"times must be a number or a list of numbers, not {shorten(repr(times))}")
-    for time in given.flat:
-        if check_amount("a time", time.item(), zero=True) % 1 and discrete:
-            raise ModelError(f"time in a discrete-time net is a whole number of ticks, not {time:g}")
-    return given.astype(np.float64)
 
 
 def named_measures(model: Model, measures: Any) -> dict[str, Expression]:

@@ -17,7 +17,7 @@ from fastspn.simulation.stopping import Goal, Shortfall, shortfall_of
 
 @dataclass(frozen=True)
 class Passages:
-    """Runs that end at the target. Those that come to rest or pass the horizon first take an infinite time."""
+    """Runs that end at the target. Those that come to rest or pass the horizon first take for ever."""
 
     simulator: Simulator
     target: Expression

@@ -1,7 +1,7 @@
 """The race between transitions, as a tournament that is updated in logarithmic time.
 
-A leaf holds a transition's priority and its rate or weight. A node holds the highest priority below it and the
-total weight at that priority. Sums are made afresh on each update, so no rounding builds up.
+A leaf holds a transition's priority and its rate or weight. A node holds the highest priority below it and
+the total weight at that priority. Sums are made afresh on each update, so no rounding builds up.
 """
 
 import numpy as np
@@ -15,18 +15,26 @@ OUT = -np.inf
 
 
 @inline
-def enter(nodes: np.ndarray, tree: np.uint64, leaf: np.uint64, rank: float, weight: float) -> None:
+def enter(nodes: np.ndarray, tree: np.uint64, leaf: np.uint64, rank: float, weight: float) -> bool:
+    """Set a leaf. If that changes it, which is returned, the tree is wrong until `replay`."""
+    node = nodes[tree + leaf]
+    changed = (node.rank != rank) | (node.weight != weight)
+    node.rank, node.weight = rank, weight
+    return changed
+
+
+@inline
+def replay(nodes: np.ndarray, tree: np.uint64, leaf: np.uint64) -> None:
+    """Decide again each match between a leaf and the root."""
     one = np.uint64(1)
-    while True:
-        node = nodes[tree + leaf]
-        node.rank, node.weight = rank, weight
-        if leaf == one:
-            return
+    rank, weight = nodes[tree + leaf].rank, nodes[tree + leaf].weight
+    while leaf > one:
         rival = nodes[tree + (leaf ^ one)]
         rival_rank, rival_weight = rival.rank, rival.weight
         weight = (weight if rank >= rival_rank else 0.0) + (rival_weight if rival_rank >= rank else 0.0)
         rank = rank if rank >= rival_rank else rival_rank
         leaf >>= one
+        nodes[tree + leaf].rank, nodes[tree + leaf].weight = rank, weight
 
 
 @inline

@@ -30,7 +30,7 @@ class Halt(IntEnum):
     RACE = 3  # The root of the tree `culprit` has no valid weight.
     MEASURE = 4  # The column `culprit`, or the target, has no value.
     SWITCHING = 5  # The buffer `culprit` switches endlessly in zero time.
-    STEPS = 6  # The `culprit` candidates of a tick have too many steps.
+    STEPS = 6  # A tick has too many steps.
     SPILL = 7  # A step would overfill a field.
 
 
@@ -115,6 +115,7 @@ class Worker(NamedTuple):
     batch: Batch
     firings: Firings
     nodes: np.ndarray
+    moved: Indices  # scratch: the transitions whose leaves have changed
     clocks: np.ndarray
     totals: Floats  # by column
     factors: Floats  # by column

@@ -129,7 +129,7 @@ class Simulator:
 def _too_long(plan: Plan, limit: float) -> LimitError:
     if plan.target and plan.times.max() == math.inf:
         return LimitError(
-            f"the runs had not all ended after {limit:,.0f} firings: the target is rare or may never be reached;"
-            " give a horizon, or raise max_firings"
+            f"the runs had not all ended after {limit:,.0f} firings: the target is rare or may never be "
+            "reached; give a horizon, or raise max_firings"
         )
     return LimitError(f"the runs take more than {limit:,.0f} firings; raise max_firings")

@@ -8,7 +8,7 @@ import numpy as np
 from fastspn.intrinsics import float_bits, float_from_bits
 from fastspn.jit import Floats, Ints, inline, subroutine
 from fastspn.simulation.marking import enabled_weight, root, value_of, weight_of
-from fastspn.simulation.race import OUT, enter
+from fastspn.simulation.race import OUT, enter, replay
 from fastspn.simulation.records import FLOWING, NOTHING, Halt, Job, Tables, Worker
 from fastspn.statespace.firing import FIRST_LANE, Fault, note_fault
 
@@ -74,6 +74,7 @@ def read_slopes(tables: Tables, job: Job, worker: Worker, fluid: Fluid, stage: i
         rank = worker.nodes[entry.tree + entry.leaf].rank
         if rank > OUT and entry.clock == NOTHING:
             enter(worker.nodes, entry.tree, entry.leaf, rank, weight_of(tables.rules, transition, batch))
+            replay(worker.nodes, entry.tree, entry.leaf)
     faulty = NOTHING
     for transition in fluid.flows:
         worker.speeds[transition] = speed = enabled_weight(tables.causes, worker.nodes, transition)

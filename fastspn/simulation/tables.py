@@ -46,7 +46,7 @@ def new_tables(layout: Layout, effects: list[Effect]) -> Tables:
 
 
 def _plant_trees(model: Model, entries: np.ndarray) -> tuple[list[Tree], np.ndarray]:
-    """A tree each for the immediates, the timed transitions and the flows, and the transition at each leaf."""
+    """A tree each for immediates, timed transitions and flows, and the transition at each leaf."""
     trees, owners = [], []
     for number in range(3):
         members = [

@@ -20,7 +20,7 @@ def tick(tables: Tables, job: Job, worker: Worker, steps: Steps) -> None:
         steps.marking[word, 0] = target[word] = words[word, 0]
     groups = list_options(steps, count)
     if groups < 0:
-        run.halt, run.culprit = Halt.STEPS.value if groups == TOO_MANY else Halt.SPILL.value, count
+        run.halt = Halt.STEPS.value if groups == TOO_MANY else Halt.SPILL.value
         return
     first_logged = run.traced
     for group in range(groups):

@@ -16,21 +16,23 @@ def move(source, target, **timing):
 
 def queue(arrival, capacity=None, **service):
     place = {"tokens": 0} if capacity is None else {"tokens": 0, "capacity": capacity}
-    return net_of({"jobs": place}, arrive={"rate": arrival, "outputs": "jobs"}, serve={"inputs": "jobs", **service})
+    return net_of(
+        {"jobs": place}, arrive={"rate": arrival, "outputs": "jobs"}, serve={"inputs": "jobs", **service}
+    )
 
 
 def flip(up=1, down=1):
     return net_of({"on": 1, "off": 0}, fall=move("on", "off", rate=down), rise=move("off", "on", rate=up))
 
 
-def covers(result, measure, exact, slack=2):
-    """Whether the exact value is within `slack` half-widths. At 2, a sound 95% interval fails once in 3,000."""
+def covers(result, measure, exact):
+    """Whether the exact value is within two half-widths, which a sound 95% interval fails once in 3,000."""
     low, high = result.interval(measure)
-    return np.all(abs((low + high) / 2 - exact) <= slack * (high - low) / 2 + 1e-12)
+    return np.all(abs((low + high) / 2 - exact) <= high - low + 1e-12)
 
 
 def random_net(net_class, rng):
-    """Tokens on a ring with chords, so that no marking is left for ever. The measure "m" is never constant."""
+    """Tokens on a ring with chords, and a measure "m" that is never constant."""
     size = int(rng.integers(3, 6))
     net = spn.Net(net_class)
     for place in range(size):

@@ -51,7 +51,9 @@ def test_doubts_are_printed_and_no_steady_state_is_status_3(cli, saved):
 def test_files(cli, saved, tmp_path, flags):
     pytest.importorskip("matplotlib")
     files = {"--trace": tmp_path / "run.csv", "--csv": tmp_path / "means.csv", "--plot": tmp_path / "run.svg"}
-    run = cli("simulate", saved(spn.gallery.dipole()), *flags, *(part for pair in files.items() for part in pair))
+    run = cli(
+        "simulate", saved(spn.gallery.dipole()), *flags, *(part for pair in files.items() for part in pair)
+    )
     assert run.status == 0, run.err
     assert files["--trace"].read_text().startswith("time,transition,up1,down1,up2,down2,b1")
     assert "mean_levels,b1," in files["--csv"].read_text()

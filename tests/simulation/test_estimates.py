@@ -50,7 +50,9 @@ def test_a_precision_out_of_reach_is_an_error_but_the_default_is_only_an_aim():
 
 
 def test_the_confidence_sets_the_width():
-    narrow, wide = (spn.simulate(flip(), horizon=50, seed=1, confidence=c).interval("on") for c in (0.8, 0.99))
+    narrow, wide = (
+        spn.simulate(flip(), horizon=50, seed=1, confidence=c).interval("on") for c in (0.8, 0.99)
+    )
     assert np.ptp(wide) / np.ptp(narrow) == pytest.approx(stats.t.ppf(0.995, 31) / stats.t.ppf(0.9, 31))
 
 
@@ -82,7 +84,7 @@ def test_dead_markings_are_weighted_by_their_chances():
 
 
 def test_closed_classes_that_stay_busy_are_noticed():
-    net = FORK.copy()
+    net = spn.Net.from_dict(FORK.to_dict())
     net.transition("spin", **move("left", "left", rate=1))
     net.transition("turn", **move("right", "right", rate=1))
     with pytest.warns(RuntimeWarning, match="several closed classes"):
@@ -199,7 +201,9 @@ def test_a_trace_is_cut_at_its_limit():
     assert (whole.complete, whole.end, start.complete) == (True, pytest.approx(9000), False)
     assert (whole.tokens["on"] == (np.arange(len(whole.times)) + 1) % 2).all()
     assert start.to_csv().splitlines() == whole.to_csv().splitlines()[:7]
-    assert np.diff(whole.times, append=9000) @ whole.tokens["on"] == pytest.approx(result.accumulated("on")[0])
+    assert np.diff(whole.times, append=9000) @ whole.tokens["on"] == pytest.approx(
+        result.accumulated("on")[0]
+    )
 
 
 @pytest.mark.parametrize("net", [spn.Net(), net_of({"p": 2}), net_of({}, idle={"rate": 1})])

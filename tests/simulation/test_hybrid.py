@@ -61,7 +61,9 @@ def test_a_thermostat_with_hysteresis():
         start=move("off", "on", weight=1, guard="tank < 2"),
     )
     trace = once(net, 13).trace()
-    assert [t for t, name in zip(trace.times, trace.transitions, strict=True) if name] == pytest.approx([2, 6, 8, 12])
+    assert [t for t, name in zip(trace.times, trace.transitions, strict=True) if name] == pytest.approx(
+        [2, 6, 8, 12]
+    )
     result = spn.simulate(net, seed=1)
     assert covers(result, "tank", 4)
     assert covers(result, "throughput(stop)", 1 / 6)
@@ -126,7 +128,9 @@ def test_a_rate_that_varies_with_the_level():
 
 
 def test_shot_noise_has_a_gamma_like_mean_and_variance():
-    result = spn.simulate(tank(1000, shot=move([], {"tank": 1}, rate=2), leak=drain("tank")), horizon=300, seed=1)
+    result = spn.simulate(
+        tank(1000, shot=move([], {"tank": 1}, rate=2), leak=drain("tank")), horizon=300, seed=1
+    )
     assert covers(result, "tank", 2)
     assert covers(result, "mean(tank ** 2) - mean(tank) ** 2", 1)
 
@@ -149,7 +153,9 @@ def test_a_pipeline_and_its_net_agree_with_the_stored_simulation(examples):
     line = spn.fluid.Pipeline(**example["parameters"], failures="time")
     result = spn.simulate(line.to_net(), seed=1)
     assert list(result.mean_levels.values()) == pytest.approx(stored["levels"], rel=0.03)
-    assert spn.simulate(line, precision=0.003, seed=1).throughput == pytest.approx(stored["throughput"], rel=0.01)
+    assert spn.simulate(line, precision=0.003, seed=1).throughput == pytest.approx(
+        stored["throughput"], rel=0.01
+    )
     with pytest.raises(spn.UnsupportedError, match="to_net"):
         spn.simulate(line, [1])
 

@@ -16,7 +16,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 def firings(net, time, **options):
     trace = spn.simulate(net, time, replications=1, seed=1, **options).trace()
-    return [(pytest.approx(at), name) for at, name in zip(trace.times, trace.transitions, strict=True) if name]
+    return [
+        (pytest.approx(at), name) for at, name in zip(trace.times, trace.transitions, strict=True) if name
+    ]
 
 
 @settings(max_examples=40)
@@ -49,7 +51,8 @@ def test_means_and_throughputs_at_a_time_are_the_twins(pair):
 
 
 @pytest.mark.parametrize(
-    "name", ["traveller-0.5", "discrete-conflict", "discrete-deterministic", "md1-3-theta-1", "dspn-preemption"]
+    "name",
+    ["traveller-0.5", "discrete-conflict", "discrete-deterministic", "md1-3-theta-1", "dspn-preemption"],
 )
 def test_the_papers_examples(examples, name):
     net, correct = example_net(examples[name]), examples[name]["correct"]
@@ -113,7 +116,9 @@ def test_age_memory_keeps_the_sample_as_well_as_the_time_served():
 
 def test_a_clock_is_lost_in_a_vanishing_marking_but_not_to_a_self_loop():
     work, places = move("job", [], delay=4, tests="up"), {"job": 1, "up": 1, "away": 0, "once": 1}
-    blink = net_of(places, work=work, go=move(["up", "once"], "away", delay=3), back=move("away", "up", weight=1))
+    blink = net_of(
+        places, work=work, go=move(["up", "once"], "away", delay=3), back=move("away", "up", weight=1)
+    )
     loop = net_of(places, work=work, go=move(["up", "once"], "up", delay=3))
     assert firings(blink, 20)[-1] == (7, "work")
     assert firings(loop, 20)[-1] == (4, "work")
@@ -143,7 +148,9 @@ def test_a_firing_at_a_checkpoint_has_happened_however_its_time_was_summed():
 
 
 def test_a_delay_that_races_a_rate():
-    net = net_of({"p": 1, "late": 0, "soon": 0}, fixed=move("p", "late", delay=1), chance=move("p", "soon", rate=1))
+    net = net_of(
+        {"p": 1, "late": 0, "soon": 0}, fixed=move("p", "late", delay=1), chance=move("p", "soon", rate=1)
+    )
     result = spn.simulate(net, measures="late", precision=0.01, seed=1)
     assert covers(result, "late", 1 / math.e)
     assert result.replications > 10_000

@@ -26,7 +26,9 @@ _FACTS = ("method", "seed", "confidence", "replications", "horizon", "firings")
 @click.option("--time", "times", type=float, multiple=True, metavar="T", help="Estimate at this time.")
 @click.option("--until", metavar="EXPR", help="Estimate the time until this holds.")
 @measure_option
-@click.option("--precision", type=float, metavar="X", help="Run until half-widths are this share of the means.")
+@click.option(
+    "--precision", type=float, metavar="X", help="Run until half-widths are this share of the means."
+)
 @click.option("--tol", type=float, metavar="X", help="A half-width that is always good enough.")
 @click.option("--confidence", type=float, default=0.95, metavar="X", help="Of the intervals. Default: 0.95.")
 @click.option("--horizon", type=float, metavar="T", help="The length of each run.")
@@ -93,7 +95,9 @@ def _mean_figures(result: Any) -> dict[str, Any]:
     return {
         **({"warmup": result.warmup} if result.times is None else {"times": result.times}),
         **{section: {name: e.mean for name, e in found.items()} for section, found in sections},
-        "intervals": {section: {name: (e.low, e.high) for name, e in found.items()} for section, found in sections},
+        "intervals": {
+            section: {name: (e.low, e.high) for name, e in found.items()} for section, found in sections
+        },
     }
 
 
