@@ -114,8 +114,9 @@ def test_two_levels_cross():
 def test_speeds_that_vary_with_the_level():
     times = np.array([0.1, 1, 3, 200])
     leak = once(tank(1e6, pour=fill(3), leak=drain("tank / 2")), times)
-    assert leak.mean("tank") == pytest.approx(6 * (1 - np.exp(-times / 2)), rel=2e-5)
-    assert leak.accumulated("throughput(leak)")[0] == pytest.approx(3 * times - leak.mean("tank"), rel=1e-5)
+    level = 6 * (1 - np.exp(-times / 2))
+    assert leak.mean("tank") == pytest.approx(level, rel=2e-5)
+    assert leak.accumulated("throughput(leak)")[0] == pytest.approx(3 * times - level, rel=2e-5)
     torricelli = tank(level=9, hole=drain("sqrt(tank)"))
     assert time_until(torricelli, "tank <= 1") == pytest.approx(4, rel=2e-5)
     assert time_until(torricelli, "tank == 0") == pytest.approx(6, rel=1e-4)
@@ -127,7 +128,7 @@ def test_a_rate_that_varies_with_the_level():
     assert stats.kstest(times, stats.weibull_min(3).cdf).pvalue > 0.001
 
 
-def test_shot_noise_has_a_gamma_like_mean_and_variance():
+def test_shot_noise_obeys_campbells_theorem():
     result = spn.simulate(
         tank(1000, shot=move([], {"tank": 1}, rate=2), leak=drain("tank")), horizon=300, seed=1
     )
