@@ -23,8 +23,8 @@ class Doubt(IntEnum):
 
     NONE = 0
     CONSTANT = 1
-    SPLIT = 2
-    RARE = 3
+    RARE = 2
+    SPLIT = 3
     FALLING = 4
     RISING = 5
     UNDEFINED = 6

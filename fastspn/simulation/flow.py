@@ -19,7 +19,7 @@ from fastspn.simulation.speeds import Fluid, read_slopes
 from fastspn.simulation.tally import log_event, note_rest
 
 _ENDLESS = 10_000  # steps in a row that take next to no time
-_TOLERANCE = 1e-4  # on the embedded pair's estimate; the step itself is an order better
+_TOLERANCE = 1e-5  # on the embedded pair's estimate; the step itself is an order better
 _SHORTEST_STEP = 1e-12
 _LONGEST_MOVE = 1 / 16  # of the capacity, so that the stages cannot stride over a bump
 _STAGES = np.array([[1 / 2, 0, 0], [0, 3 / 4, 0], [2 / 9, 1 / 3, 4 / 9]])

@@ -5,7 +5,6 @@ Runs are seeded, so a term that was not tallied is had by repeating them.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -60,6 +59,9 @@ class Samples:
             raise _NotTallied(*missing)
         return (means[..., [self._columns[term] for term in form]] * list(form.values())).sum(axis=-1)
 
+    def _value(self, means: Floats, measure: Expression) -> float:
+        return measure_value(measure, lambda reward: float(self._mean(means, reward)))
+
     def _jackknife(self, measure: Expression) -> Floats:
         """Tukey's pseudo-values of a formula in several means: nearly independent, and nearly unbiased."""
         groups, total = len(self._means), self._means.sum(axis=0)
@@ -67,8 +69,7 @@ class Samples:
         values, missing = np.empty((len(parts), len(total))), list[Term]()
         for part, time in np.ndindex(values.shape):
             try:
-                mean: Callable[[Expression], float] = partial(self._mean, parts[part][time])  # type: ignore[assignment]
-                values[part, time] = measure_value(measure, mean)
+                values[part, time] = self._value(parts[part][time], measure)
             except _NotTallied as more:
                 missing += more.args
         if missing:
