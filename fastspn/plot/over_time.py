@@ -81,7 +81,7 @@ def reward(
     """
     times = np.atleast_1d(result.time)
     last = int(times.argmax())
-    ax, points = axes(ax), _likely_values(result, last) if y is None else np.sort(np.atleast_1d(y))
+    ax, points = axes(ax), likely_values(result, last) if y is None else np.sort(np.atleast_1d(y))
     color = None
     if exact is not False:
         try:
@@ -96,7 +96,8 @@ def reward(
     return finish(ax, f"reward y accumulated by time {times[last]:g}", "P(Y ≤ y)")
 
 
-def _likely_values(result: "AccumulatedReward", row: int) -> Floats:
+def likely_values(result: "AccumulatedReward", row: int) -> Floats:
+    """Points that cover all but the far tails of the reward at one of its times."""
     figures = (result.mean, result.variance, result.minimum, result.maximum)
     mean, variance, least, most = (np.atleast_1d(figure)[row] for figure in figures)
     reach = _DEVIATIONS * np.sqrt(variance)
