@@ -1,4 +1,4 @@
-"""The command line. Each verb is a module of `verbs` with a click `command`."""
+"""The command line. Each verb is a module of `verbs` with a click `command`, or another package's analysis."""
 
 import importlib
 import pkgutil
@@ -22,12 +22,18 @@ class _Verbs(click.Group):
     """Imports a verb only when it is asked for, and turns errors into a message and an exit status."""
 
     def list_commands(self, context: click.Context) -> list[str]:
-        return sorted(module.name for module in pkgutil.iter_modules(verbs.__path__))
+        from fastspn import plugins
+
+        return sorted({*_own_verbs(), *plugins.installed()})
 
     def get_command(self, context: click.Context, name: str) -> click.Command | None:
-        if name in self.list_commands(context):
+        if name in _own_verbs():
             return importlib.import_module(f"{verbs.__name__}.{name}").command
-        return None
+        from fastspn import plugins
+        from fastspn.cli.plugged import command_for
+
+        entry = plugins.installed().get(name)
+        return command_for(entry) if entry else None
 
     def invoke(self, context: click.Context) -> Any:
         try:
@@ -57,6 +63,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     program.main(arguments, prog_name="fastspn")
+
+
+def _own_verbs() -> list[str]:
+    return [module.name for module in pkgutil.iter_modules(verbs.__path__)]
 
 
 def _fail(message: str, status: int) -> NoReturn:

@@ -1,0 +1,88 @@
+"""How smoothly the editor drags in a large net: `python benchmarks/editor_drag.py [NODES]`.
+
+It needs playwright, and `chromium` on the path. Each frame moves the pointer by more than a step of the grid.
+"""
+
+import shutil
+import statistics
+import sys
+import tempfile
+import threading
+from pathlib import Path
+
+from playwright.sync_api import Page, sync_playwright
+
+import fastspn as spn
+from fastspn.editor.actions import Actions
+from fastspn.editor.server import Server
+
+FRAMES = 240
+PAIRS_IN_A_ROW = 10
+
+# Gives, for each frame, the time since the last one and the time that the page's own code took.
+DRAG = """async ([x, y, count]) => {
+  const nextFrame = () => new Promise(requestAnimationFrame);
+  const frames = [];
+  for (let last = await nextFrame(); frames.length < count; ) {
+    const angle = frames.length / 4;
+    const started = performance.now();
+    dispatchEvent(new PointerEvent("pointermove", { clientX: x + 60 * Math.sin(angle), clientY: y + 60 * Math.cos(angle) }));
+    await null;
+    const busy = performance.now() - started;
+    const now = await nextFrame();
+    frames.push([now - last, busy]);
+    last = now;
+  }
+  return frames;
+}"""
+
+
+def mesh(nodes: int) -> spn.Net:
+    """Rows of places and transitions, with two arcs for each node."""
+    net, size = spn.Net("mesh"), nodes // 2
+    for number in range(size):
+        row, column = divmod(number, PAIRS_IN_A_ROW)
+        below = f"p{(number + PAIRS_IN_A_ROW) % size}"
+        net.place(f"p{number}", number % 3, position=(200 * column, 100 * row))
+        net.transition(
+            f"t{number}",
+            rate=1.5,
+            inputs=[f"p{number}", below],
+            outputs=[f"p{(number + 1) % size}", f"p{(number + PAIRS_IN_A_ROW + 1) % size}"],
+            position=(200 * column + 100, 100 * row),
+        )
+    return net
+
+
+def measure(page: Page, title: str) -> None:
+    page.get_by_label("place p25", exact=True).locator(".halo").hover(force=True)
+    box = page.get_by_label("place p25", exact=True).locator(".halo").bounding_box()
+    page.mouse.down()
+    gaps, busy = zip(*page.evaluate(DRAG, [box["x"], box["y"], FRAMES]), strict=True)
+    page.mouse.up()
+    print(
+        f"{title}: {1000 / statistics.mean(gaps):.0f} frames a second;"
+        f" 95% within {statistics.quantiles(gaps, n=20)[-1]:.0f} ms;"
+        f" script {statistics.median(busy):.1f} ms a frame"
+    )
+
+
+def main(nodes: int = 300) -> None:
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
+        spn.save(mesh(nodes), file := Path(folder, "mesh.toml"))
+        with (
+            Server(Actions(Path(folder), file)) as server,
+            driver.chromium.launch(executable_path=shutil.which("chromium")) as browser,
+        ):
+            threading.Thread(target=server.serve_forever, daemon=True).start()
+            page = browser.new_page(viewport={"width": 1440, "height": 900})
+            page.goto(server.url)
+            page.wait_for_selector(".token")
+            measure(page, f"one node of {nodes}")
+            page.keyboard.press("Control+a")
+            measure(page, f"all {nodes} nodes")
+            server.shutdown()
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
