@@ -35,7 +35,7 @@ _HOMES = {
     "Properties": "analysis.properties_result",
     "StandbyReserve": "analysis.reserve",
     "lump": "analysis.lumping",
-    "equivalent": "analysis.lumping",
+    "equivalent": "analysis.equivalence",
     "simulate": "analysis.simulate",
     "Simulation": "analysis.simulate",
     "sweep": "analysis.sweep",

@@ -136,6 +136,12 @@ def _law(delay):
     return delay if isinstance(delay, list) else [(1, delay)]
 
 
+class _Truncated:
+    def __init__(self, law, a, b):
+        self.ppf, self.isf = lambda _: a, lambda _: b
+        self.pdf = lambda time: law.pdf(time) / (law.cdf(b) - law.cdf(a))
+
+
 _LAWS = {
     "uniform": lambda a, b: [(1, scipy.stats.uniform(a, b - a))],
     "triangular": lambda a, m, b: _mixture(
@@ -147,6 +153,10 @@ _LAWS = {
     "truncated_exponential": lambda rate, limit: [
         (-math.expm1(-rate * limit), scipy.stats.truncexpon(rate * limit, scale=1 / rate)),
         (math.exp(-rate * limit), limit),
+    ],
+    "gamma": lambda shape, rate: [(1, scipy.stats.gamma(shape, scale=1 / rate))],
+    "expolynomial": lambda power, rate, a, b: [
+        (1, _Truncated(scipy.stats.gamma(power + 1, scale=1 / rate), a, b))
     ],
     "mixture": _mixture,
 }

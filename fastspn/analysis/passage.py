@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fastspn.analysis.subject import Quantity, Source, Subject, subject_of
 from fastspn.analysis.timing import Settings, check_times, check_tolerance, class_of, shaped
+from fastspn.errors import UnsupportedError
 from fastspn.jit import Flags, Floats
 from fastspn.markov.evolution import check_method
 from fastspn.markov.passage import Passage
@@ -118,6 +119,7 @@ def first_passage(
     condition: Quantity = "deadlock",
     *,
     initial: Any = None,
+    returning: bool = False,
     method: str = "auto",
     tol: float = 1e-10,
     max_states: int | None = None,
@@ -128,14 +130,27 @@ def first_passage(
     """The time until a net, a state space or a generator is first in a tangible state that meets a condition.
 
     The condition is an expression, a named measure, an array with a flag for each state, or "deadlock".
-    `initial` and `method`, which applies to the distribution, are as for `transient`.
+    `initial` and `method`, which applies to the distribution, are as for `transient`; with general delays,
+    `method` is as for `steady_state`. In discrete time, `returning` leaves tick 0 out: from a state that
+    meets the condition, that gives the time of the first return.
     """
-    ticks = class_of(source, "first passage", "discrete") == "discrete"
-    tol, settings = check_tolerance(tol), Settings(threads, progress)
-    check_method(method, ticks)
+    net_class = class_of(source, "first passage", "discrete", "general")
+    tol, settings, ticks = check_tolerance(tol), Settings(threads, progress), net_class == "discrete"
+    if returning and not ticks:
+        raise UnsupportedError("returning needs a discrete-time net; a steady state has mean `return_times`")
+    if net_class != "general":
+        check_method(method, ticks)
     with settings.applied():
         subject = subject_of(source, initial=initial, max_states=max_states, max_memory=max_memory)
         target = target_of(subject, condition)
+        if net_class == "general":
+            from fastspn.analysis.general import general_passage
+
+            return general_passage(subject, target, method, tol, settings)
+        if returning:
+            from fastspn.analysis.discrete import from_the_next_tick
+
+            subject, target = from_the_next_tick(subject, target)
         law = Passage(subject.chain, subject.initial, target, method=method, tol=tol, ticks=ticks)
     return FirstPassage(law, settings)
 

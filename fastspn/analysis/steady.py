@@ -14,6 +14,8 @@ from fastspn.progress import ProgressOption
 # By class of net. A backend is imported only when a net needs it.
 _BACKENDS = {
     "markov": "fastspn.analysis.steady:solve_chain",
+    "discrete": "fastspn.analysis.discrete:solve_discrete",
+    "general": "fastspn.analysis.general:solve_general",
     "hybrid": "fastspn.analysis.hybrid:hybrid_steady_state",
 }
 
@@ -44,7 +46,7 @@ def steady_state(
     return steady
 
 
-def solve_chain(source: Source, request: Request) -> SteadyState:
+def solve_chain(source: Source, request: Request, result: type[SteadyState] = SteadyState) -> SteadyState:
     """The steady state of a continuous-time Markov chain."""
     options: dict[str, Any] = {key: getattr(request, key) for key in ("method", "tol", "max_iterations")}
     check_options(**options)
@@ -52,7 +54,7 @@ def solve_chain(source: Source, request: Request) -> SteadyState:
         source, initial=request.initial, max_states=request.max_states, max_memory=request.max_memory
     )
     solution = stationary(subject.chain, subject.initial, **options)
-    return SteadyState(request.model, subject.space, solution, subject)
+    return result(request.model, subject.space, solution, subject)
 
 
 def _backend(net_class: str) -> Callable[[Source, Request], SteadyState]:

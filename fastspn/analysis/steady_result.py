@@ -19,6 +19,7 @@ from fastspn.net.expression import ZERO, Expression, Operation, Reference
 from fastspn.net.measures import measure_value
 from fastspn.net.model import Model
 from fastspn.results import Result
+from fastspn.statespace.quotient import Lumped
 
 if TYPE_CHECKING:
     from fastspn.analysis.embedded import EmbeddedChain
@@ -262,6 +263,8 @@ class SteadyState(Result):
     def _firings(self) -> "Firings":
         from fastspn.analysis.firings import Firings
 
+        if isinstance(self.space, Lumped):
+            raise UnsupportedError("a lumped chain has lost its single firings; solve the net itself")
         return Firings(self.space, self._tol)
 
     def _tree(self, expression: str | Expression) -> Expression:

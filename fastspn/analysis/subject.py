@@ -14,6 +14,7 @@ from fastspn.net.expression import Expression
 from fastspn.net.model import Model
 from fastspn.net.net import Net
 from fastspn.net.resolve import resolve
+from fastspn.statespace.quotient import Lumped
 from fastspn.statespace.space import StateSpace, explore
 
 # A net, a state space, or a generator as a SciPy or NumPy matrix.
@@ -30,7 +31,7 @@ class Subject:
 
     chain: Chain
     initial: Floats
-    space: StateSpace | None = None
+    space: StateSpace | Lumped | None = None
 
     @property
     def num_states(self) -> int:
@@ -40,7 +41,7 @@ class Subject:
     def rate_error(self) -> float:
         return self.space.rate_error if self.space else 0.0
 
-    def need_space(self, purpose: str) -> StateSpace:
+    def need_space(self, purpose: str) -> StateSpace | Lumped:
         """The state space, for something that a bare generator cannot give."""
         if self.space is None:
             raise ModelError(
@@ -61,6 +62,8 @@ class Subject:
 
 def model_of(source: Source) -> Model | None:
     """The model of a net or state space, and None for a bare generator."""
+    if isinstance(source, Lumped):
+        return source.model if source.has_net else None
     if isinstance(source, StateSpace):
         return source.model
     return resolve(source) if isinstance(source, Net) else source if isinstance(source, Model) else None
@@ -81,6 +84,8 @@ def subject_of(
     if isinstance(source, Net | Model | StateSpace):
         space = explore(source, max_states=max_states, max_memory=max_memory)
         subject = Subject(space.chain, space.initial, space)
+    elif isinstance(source, Lumped):
+        subject = Subject(source.chain, source.initial, source if source.has_net else None)
     elif isinstance(source, np.ndarray | list | tuple) or hasattr(source, "tocsr"):
         chain = Chain.from_scipy(source)
         subject = Subject(chain, np.eye(1, chain.num_states)[0])
@@ -89,6 +94,11 @@ def subject_of(
             "; read a file with fastspn.load" if isinstance(source, str) or hasattr(source, "suffix") else ""
         )
         raise ModelError(f"expected a net, a state space or a generator, not {shorten(repr(source))}{hint}")
+    return starting_from(subject, initial)
+
+
+def starting_from(subject: Subject, initial: Any) -> Subject:
+    """The subject with another start, unless that is None."""
     if initial is None:
         return subject
     with about("initial"):
@@ -110,7 +120,9 @@ def _distribution(subject: Subject, initial: Any) -> Floats:
     return vector / vector.sum()
 
 
-def _point_at(space: StateSpace, marking: Mapping[str, Any]) -> Floats:
+def _point_at(space: StateSpace | Lumped, marking: Mapping[str, Any]) -> Floats:
+    if isinstance(space, Lumped):
+        return np.bincount(space.blocks, _point_at(space.whole, marking))
     for name, count in marking.items():
         if name not in space.model.place_index:
             raise unknown("place", name, space.places)

@@ -22,6 +22,7 @@ from fastspn.net.resolve import resolve
 from fastspn.results import Result
 from fastspn.statespace.layout import Layout
 from fastspn.statespace.markings import Markings
+from fastspn.statespace.quotient import Lumped
 from fastspn.statespace.space import StateSpace, discrete_model, space_type
 
 _ROW_TYPES = {"offsets": np.int64, "columns": np.uint32, "codes": np.uint16, "values": np.float64}
@@ -44,7 +45,7 @@ def store(subject: Any, path: PathLike) -> None:
     """Write a state space or a result."""
     if isinstance(subject, StateSpace):
         write_archive(path, "state space", _space_content(subject))
-    elif "_stored" in vars(type(subject)) and (content := subject._stored()):
+    elif content := _whole_content(subject):
         parts = {key: _part_content(part) for key, part in content.items()}
         write_archive(path, "result", {"class": type(subject).__name__, "parts": parts})
     elif isinstance(subject, Result):
@@ -66,6 +67,12 @@ def restore(path: PathLike) -> Any:
         if kind == "table":
             return SavedTable(content["columns"], content["summary"])
     raise ModelError(f"the file holds a {shorten(kind)}, which `load` does not open")
+
+
+def _whole_content(result: Any) -> dict[str, Any] | None:
+    """What brings a result back whole. One on a lumped chain would need the chain that was lumped."""
+    content = result._stored() if "_stored" in vars(type(result)) else None
+    return None if content is None or any(isinstance(part, Lumped) for part in content.values()) else content
 
 
 def _part_content(part: Any) -> tuple[str, Any]:

@@ -90,7 +90,7 @@ class Chain:
     @classmethod
     def from_scipy(cls, matrix: Any) -> "Chain":
         """The chain of a sparse or dense generator, which is checked to be one and is left unchanged."""
-        entries, precision = _square_entries(matrix)
+        entries, precision = square_entries(matrix)
         size = entries.shape[0]
         chain = cls.from_entries(size, entries.row, entries.col, entries.data)
         exits, diagonal = chain.exit_rates, entries.diagonal()
@@ -184,20 +184,18 @@ def _like(rows: Rows, offsets: Ints, edges: int) -> Rows:
     return Rows(offsets, np.empty(edges, np.uint32), NO_CODES, np.empty(edges))
 
 
-def _square_entries(matrix: Any) -> tuple["scipy.sparse.coo_array", float]:
+def square_entries(matrix: Any, kind: str = "a generator") -> tuple["scipy.sparse.coo_array", float]:
     """A copy of a matrix in doubles without duplicates, and the precision that it came in."""
     import scipy.sparse
 
     try:
         given = matrix if scipy.sparse.issparse(matrix) else np.asarray(matrix)
     except ValueError:
-        raise ModelError("a generator must be a square matrix, but its rows differ in length") from None
+        raise ModelError(f"{kind} must be a square matrix, but its rows differ in length") from None
     if given.dtype.kind not in "fiu":
-        raise ModelError(f"a generator must hold real numbers, not {given.dtype}")
+        raise ModelError(f"{kind} must hold real numbers, not {given.dtype}")
     if given.ndim != 2 or given.shape[0] != given.shape[1] or not 0 < given.shape[0] < 2**32:
-        raise ModelError(
-            f"a generator must be a square matrix with a row or more, not of shape {given.shape}"
-        )
+        raise ModelError(f"{kind} must be a square matrix with a row or more, not of shape {given.shape}")
     rows = scipy.sparse.csr_array(given.astype(np.float64), copy=True)
     rows.sum_duplicates()
     return rows.tocoo(), float(np.finfo(given.dtype).eps) if given.dtype.kind == "f" else 0.0

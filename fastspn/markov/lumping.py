@@ -32,6 +32,12 @@ class Partition(NamedTuple):
     blocks: Indices
     parents: Indices
 
+    def as_before(self, block: int, moment: int) -> int:
+        """The block that held this one before the block `moment` was made."""
+        while block >= moment:
+            block = int(self.parents[block])
+        return block
+
     def parting(self, first: int, second: int) -> int:
         """When two different blocks came apart, as the number of the block that was made then."""
         while True:

@@ -19,6 +19,7 @@ Delay = Sequence[tuple[float, str, tuple[float, ...]]]
 
 MAX_COUNTS = 20_000_000
 _MAX_DIRECT_PRODUCTS = 1e9
+_POINTS, _LEAST_PANELS = 20, 4
 
 
 class _Counts(NamedTuple):
@@ -70,7 +71,7 @@ def _erlang(rate: float, tol: float, stages: float, speed: float) -> _Counts:
     """A negative binomial distribution, grown outward from its mode."""
     longest = count_bound(stages, tol / 2) - math.log(tol / 2)
     stop = _check_length(count_bound(rate * longest / speed, tol / 2))
-    count, mode = np.arange(1, stop + 1), int((stages - 1) * rate / speed)
+    count, mode = np.arange(1, stop + 1), int(max(stages - 1, 0) * rate / speed)
     ratios = (count + stages - 1) / count * (rate / (rate + speed))
     below, above = np.cumprod(1 / ratios[:mode][::-1])[::-1], np.cumprod(ratios[mode:])
     return _Counts(0, np.concatenate([below, [1.0], above]))
@@ -82,6 +83,37 @@ def _truncated_exponential(rate: float, tol: float, speed: float, limit: float) 
     early = _Counts(0, tails * np.exp(-np.arange(len(tails)) * math.log1p(speed / rate)))
     late = _deterministic(rate, tol, limit)
     return _mix([(-math.expm1(-speed * limit), early), (math.exp(-speed * limit), late)])
+
+
+def _expolynomial(rate: float, tol: float, power: float, decay: float, a: float, b: float) -> _Counts:
+    times, weights = _quadrature(rate, power, decay, a, b)
+    return _mix(
+        [(weight, _deterministic(rate, tol, time)) for time, weight in zip(times, weights, strict=True)]
+    )
+
+
+def _expolynomial_mean(power: float, decay: float, a: float, b: float) -> float:
+    times, weights = _quadrature(0.0, power, decay, a, b)
+    return float(times @ weights)
+
+
+def _quadrature(rate: float, power: float, decay: float, a: float, b: float) -> tuple[Floats, Floats]:
+    """Gauss's rule for the density x**power exp(-decay x), on panels short enough for the counts too."""
+    panels = [
+        abs(decay) * (b - a) / 4 + power / 4 + 1,
+        math.sqrt(rate * b) - math.sqrt(rate * a) + _LEAST_PANELS,
+    ]
+    _check_length(sum(panels) * _POINTS * math.sqrt(rate * b + 100) * 10)
+    even, widening = (
+        np.linspace(a, b, int(panels[0]) + 1),
+        np.linspace(a**0.5, b**0.5, int(panels[1]) + 1) ** 2,
+    )
+    edges = np.union1d(even, np.clip(widening, a, b))
+    points, weights = np.polynomial.legendre.leggauss(_POINTS)
+    times = (edges[:-1, None] + np.outer(np.diff(edges), (points + 1) / 2)).ravel()
+    logs = power * np.log(times) - decay * times
+    weights = np.outer(np.diff(edges), weights).ravel() * np.exp(logs - logs.max())
+    return times, weights / weights.sum()
 
 
 def _tails(mean: float, tol: float) -> Floats:
@@ -124,6 +156,8 @@ FAMILIES = {
     "uniform": _Family(lambda a, b: (a + b) / 2, _uniform),
     "triangular": _Family(lambda a, mode, b: (a + mode + b) / 3, _triangular),
     "erlang": _Family(lambda stages, speed: stages / speed, _erlang),
+    "gamma": _Family(lambda shape, speed: shape / speed, _erlang),
+    "expolynomial": _Family(_expolynomial_mean, _expolynomial),
     "exponential": _Family(lambda speed: 1 / speed, lambda rate, tol, speed: _erlang(rate, tol, 1, speed)),
     "truncated_exponential": _Family(
         lambda speed, limit: -math.expm1(-speed * limit) / speed, _truncated_exponential

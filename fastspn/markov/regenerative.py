@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastspn.errors import ConvergenceError, unknown
-from fastspn.jit import Floats
+from fastspn.jit import Flags, Floats
 from fastspn.markov.chain import Chain
 from fastspn.markov.classes import communicating_classes, reachable
 from fastspn.markov.linear import Estimate, LeakyChain
 from fastspn.markov.mixed_poisson import mean_delay
-from fastspn.markov.stationary import METHODS, stationary
+from fastspn.markov.stationary import METHODS, check_options, stationary
 from fastspn.markov.timers import Periods, TimedChain, period_matrices
 from fastspn.progress import report, reporting
 
@@ -32,7 +32,7 @@ _MEMORY = 8
 _TOO_RARE = f"the answer hangs on events that are rarer than {_DEEP:g} in one delay"
 
 
-class Settings(NamedTuple):
+class Options(NamedTuple):
     """`method` is "embedded", "matrix-free", or a method for the Markov chains that either has to solve."""
 
     method: str = "auto"
@@ -57,7 +57,15 @@ class Occupancy(NamedTuple):
 Solver = Callable[[Chain, Floats, float, Floats | None], Estimate]
 
 
-def long_run(chain: TimedChain, initial: Floats, settings: Settings) -> Occupancy:
+def checked_options(method: str, tol: float, max_iterations: int | None = None) -> Options:
+    """Options that the solvers can use."""
+    if method not in (known := (*METHODS, EMBEDDED, MATRIX_FREE)):
+        raise unknown("method", method, known)
+    check_options("auto", tol, max_iterations)
+    return Options(method, tol, max_iterations)
+
+
+def long_run(chain: TimedChain, initial: Floats, options: Options) -> Occupancy:
     """The occupancy in one unit of time of the steady state. `initial` starts with fresh timers."""
     outline = chain.with_hazards(chain.mean_hazards).outgoing
     classes, reached = communicating_classes(outline), reachable(outline, initial > 0)
@@ -66,14 +74,13 @@ def long_run(chain: TimedChain, initial: Floats, settings: Settings) -> Occupanc
     labels = np.unique(classes.labels[recurrent], return_inverse=True)[1]
     masses, entry_error = np.ones(1), 0.0
     if labels.any():
-        arrivals = initial
-        if transient.any():
-            before = _widen(until_leaving(chain.restrict(transient), initial[transient], settings), transient)
-            arrivals = initial + before.times @ chain.kept + chain.restarts(before.times, before.expiries)
-            entry_error = before.error
-        masses = np.bincount(labels, arrivals[recurrent])
+        before = until_leaving(chain, initial, transient, options)
+        masses, entry_error = (
+            np.bincount(labels, chain.arrivals(initial, *before[:2])[recurrent]),
+            before.error,
+        )
     shares = (masses / masses.sum() / np.bincount(labels))[labels]
-    method = settings.method if settings.method in METHODS else "auto"
+    method = options.method if options.method in METHODS else "auto"
 
     def solve(markov: Chain, leaks: Floats, tol: float, guess: Floats | None) -> Estimate:
         if np.count_nonzero(communicating_classes(markov.outgoing).closed) > len(masses):
@@ -81,32 +88,37 @@ def long_run(chain: TimedChain, initial: Floats, settings: Settings) -> Occupanc
         found = stationary(markov, shares, method=method, tol=tol, guess=guess)
         return Estimate(found.probabilities, found.method, found.iterations, found.residual, found.error)
 
-    found = _occupancy(chain.restrict(recurrent), np.zeros(len(labels)), solve, settings)
+    found = _occupancy(chain.restrict(recurrent), np.zeros(len(labels)), solve, options)
     scale = (masses / masses.sum() / np.maximum(np.bincount(labels, found.times), _LEAST_TIME))[labels]
     scaled = (vector * scale for vector in found[:3])
     return _widen(Occupancy(*scaled, *found[3:])._replace(error=found.error + entry_error), recurrent)
 
 
-def until_leaving(part: TimedChain, initial: Floats, settings: Settings) -> Occupancy:
-    """The total occupancy of a part that is left sooner or later from each of its states."""
+def until_leaving(chain: TimedChain, initial: Floats, inside: Flags, options: Options) -> Occupancy:
+    """The total occupancy until the flagged states are left, as they surely are from each of them."""
+    if not initial[inside].any():
+        return Occupancy(*np.zeros((3, len(inside))), "graph", 0, 0.0, 0.0)
 
     def solve(markov: Chain, leaks: Floats, tol: float, guess: Floats | None) -> Estimate:
         if not reachable(markov.incoming, leaks > 0).all():
             raise ConvergenceError(_TOO_RARE)
-        return LeakyChain(markov, leaks).solve_left(initial, tol=tol, guess=guess)
+        return LeakyChain(markov, leaks).solve_left(initial[inside], tol=tol, guess=guess)
 
-    found = _occupancy(part, initial, solve, settings)
-    if not _DEEP * found.starts.sum() <= settings.tol:
+    found = _occupancy(chain.restrict(inside), initial[inside], solve, options)
+    if not _DEEP * found.starts.sum() <= options.tol:
         raise ConvergenceError(_TOO_RARE)
-    return found
+    return _widen(found, inside)
 
 
-def _occupancy(chain: TimedChain, sources: Floats, solve: Solver, settings: Settings) -> Occupancy:
-    if settings.method not in (known := (*METHODS, EMBEDDED, MATRIX_FREE)):
-        raise unknown("method", settings.method, known)
-    if settings.method == EMBEDDED or (settings.method != MATRIX_FREE and _suits_dense(chain)):
-        return _by_embedded_chain(chain, sources, solve, settings.tol)
-    return _by_hazards(chain, sources, solve, settings)
+def embedded_matrix(chain: TimedChain) -> Floats:
+    """P, in which a dead state leads to itself."""
+    return chain.restarts(*period_matrices(chain, _DEEP)) + np.diag(chain.dead)
+
+
+def _occupancy(chain: TimedChain, sources: Floats, solve: Solver, options: Options) -> Occupancy:
+    if options.method == EMBEDDED or (options.method != MATRIX_FREE and _suits_dense(chain)):
+        return _by_embedded_chain(chain, sources, solve, options.tol)
+    return _by_hazards(chain, sources, solve, options)
 
 
 def _suits_dense(chain: TimedChain) -> bool:
@@ -129,11 +141,11 @@ def _by_embedded_chain(chain: TimedChain, sources: Floats, solve: Solver, tol: f
     return Occupancy(times, expiries, found.values, method, found.iterations, residual, found.error)
 
 
-def _by_hazards(chain: TimedChain, sources: Floats, solve: Solver, settings: Settings) -> Occupancy:
-    periods, mixer, tol = Periods(chain), _Mixer(), settings.tol
+def _by_hazards(chain: TimedChain, sources: Floats, solve: Solver, options: Options) -> Occupancy:
+    periods, mixer, tol = Periods(chain), _Mixer(), options.tol
     hazards, timed = chain.mean_hazards.copy(), chain.mean_hazards > 0
     previous, changes, truncation, deep_rounds = None, [1.0], _SHALLOW, 0
-    for iteration in range(1, (settings.max_iterations or _MAX_ITERATIONS) + 1):
+    for iteration in range(1, (options.max_iterations or _MAX_ITERATIONS) + 1):
         leaks = chain.leaks + hazards * chain.fired_leaks
         found = solve(chain.with_hazards(hazards), leaks, max(min(changes) / 100, tol / 30), previous)
         guess = np.maximum(found.values, 0)
@@ -192,7 +204,7 @@ def _distance(first: Floats, second: Floats) -> float:
     return float(np.abs(first - second).sum() / max(first.sum(), second.sum(), _LEAST_TIME))
 
 
-def _widen(found: Occupancy, inside: np.ndarray) -> Occupancy:
+def _widen(found: Occupancy, inside: Flags) -> Occupancy:
     """The occupancy of a part, with zeros for the other states."""
     times, expiries, starts = np.zeros((3, len(inside)))
     times[inside], expiries[inside], starts[inside] = found[:3]

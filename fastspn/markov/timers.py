@@ -9,7 +9,7 @@ and C that of its integral up to T. Both are power series in I + D / q with posi
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -89,6 +89,10 @@ class TimedChain:
         """The periods that start in each state, after these times and expiries. Rows or matrices alike."""
         return times @ self.restarting + expiries @ self.fired
 
+    def arrivals(self, initial: Floats, times: Floats, expiries: Floats) -> Floats:
+        """How often each state is entered, the start included, in the course of these times and expiries."""
+        return initial + times @ self.kept + self.restarts(times, expiries)
+
     def restrict(self, inside: Flags) -> "TimedChain":
         """The flagged states of a chain that does not leak, renumbered in order."""
         if inside.all():
@@ -122,7 +126,7 @@ class Periods:
     """Products with E and C, by sparse steps. Neither matrix is formed."""
 
     def __init__(self, chain: TimedChain) -> None:
-        self._stays = chain.untimed_stays
+        self._stays, self._counts = chain.untimed_stays, cache(mixed_poisson)
         self._walks = [
             (block.delay, block.states, block.rate, Walk(chain_of(block.moves).incoming, block.exits))
             for block in chain.blocks()
@@ -132,7 +136,7 @@ class Periods:
         """The times x C and the expiries x E, where a share `truncation` of the periods may be cut short."""
         times, expiries = starts * self._stays, np.zeros(len(starts))
         for delay, states, rate, walk in self._walks:
-            counts, sums = mixed_poisson(delay, rate, truncation), np.zeros((2, len(states)))
+            counts, sums = self._counts(delay, rate, truncation), np.zeros((2, len(states)))
             walk.start(starts[states], rate)
             for first in range(0, counts.last + 1, _STEPS_AT_ONCE):
                 steps = first, min(first + _STEPS_AT_ONCE, counts.last + 1)

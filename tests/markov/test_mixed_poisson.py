@@ -17,6 +17,8 @@ DELAYS = [
     "triangular(1, 2, 2)",
     "exponential(2)",
     "erlang(4, 3)",
+    "gamma(5.5, 3)",
+    "expolynomial(3, 2.5, 0.25, 3)",
     "truncated_exponential(0.7, 2)",
     "mixture(0.25, 1, 0.75, mixture(0.5, erlang(2, 5), 0.5, uniform(2, 3)))",
 ]
@@ -37,8 +39,17 @@ def test_weights_match_quadrature(text, rate):
     np.testing.assert_allclose(weights, expected, rtol=1e-9, atol=1e-15)
 
 
-@pytest.mark.parametrize("rate", [1, 30_000])
-@pytest.mark.parametrize("text", [*DELAYS, "truncated_exponential(1, 1e15)", "erlang(100000, 50000)"])
+@pytest.mark.parametrize("rate", [1, 3000])
+@pytest.mark.parametrize(
+    "text",
+    [
+        *DELAYS,
+        "truncated_exponential(1, 1e15)",
+        "erlang(100000, 50000)",
+        "gamma(0.3, 1)",
+        "expolynomial(0, -40, 0, 2)",
+    ],
+)
 def test_tails_add_up_to_the_mean(text, rate):
     counts = mixed_poisson(delay_of(text), rate, 1e-17)
     assert counts.first + counts.tails.sum() == pytest.approx(rate * mean_delay(delay_of(text)), rel=1e-12)

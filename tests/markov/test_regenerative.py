@@ -6,7 +6,7 @@ import pytest
 from scipy.sparse import csr_array, eye_array
 
 import fastspn as spn
-from fastspn.markov.regenerative import Settings, long_run, until_leaving
+from fastspn.markov.regenerative import Options, long_run, until_leaving
 from fastspn.markov.timers import NO_TIMER, TimedChain
 
 METHODS = ["embedded", "matrix-free"]
@@ -50,20 +50,20 @@ def exact_queue(load, capacity):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("load", [0.5, 1, 1.3])
 def test_md1k_within_its_stated_error(load, method):
-    found = long_run(queue(load, 60), start(queue(load, 60)), Settings(method))
+    found = long_run(queue(load, 60), start(queue(load, 60)), Options(method))
     assert np.abs(found.times - exact_queue(load, 60)).sum() <= found.error + 1e-14 <= 2e-10
 
 
 def test_small_chains_keep_the_digits_of_tiny_probabilities():
     chain = queue(0.1, 30)
     np.testing.assert_allclose(
-        long_run(chain, start(chain), Settings()).times, exact_queue(0.1, 30), rtol=1e-10
+        long_run(chain, start(chain), Options()).times, exact_queue(0.1, 30), rtol=1e-10
     )
 
 
 @pytest.mark.parametrize("chain", [queue(1, 600), queue(30, 600, batch=30), queue(95, 500, batch=100)])
 def test_both_methods_agree_on_slow_chains(chain):
-    dense, sparse = (long_run(chain, start(chain), Settings(method)) for method in METHODS)
+    dense, sparse = (long_run(chain, start(chain), Options(method)) for method in METHODS)
     assert np.abs(dense.times - sparse.times).sum() <= sparse.error + 1e-12
 
 
@@ -71,7 +71,7 @@ def test_both_methods_agree_on_slow_chains(chain):
 @pytest.mark.parametrize("rate", [1, 20, 100])
 def test_a_timeout_that_is_restarted_and_rarely_expires(rate, method):
     chain = timed_chain([[0, 0], [0, 0]], [[rate, 0], [0, 0]], [[0, 1], [0, 0]], [0, NO_TIMER], 1)
-    found = until_leaving(chain.restrict(np.array([True, False])), np.ones(1), Settings(method))
+    found = until_leaving(chain, start(chain), np.array([True, False]), Options(method))
     assert found.times.sum() == pytest.approx(math.expm1(rate) / rate, rel=1e-9)
 
 
@@ -79,18 +79,16 @@ def test_a_timeout_that_is_restarted_and_rarely_expires(rate, method):
 def test_an_expiry_too_rare_to_compute_is_an_error(method):
     chain = timed_chain([[0, 0], [0, 0]], [[1000, 0], [0, 0]], [[0, 1], [0, 0]], [0, NO_TIMER], 1)
     with pytest.raises(spn.ConvergenceError, match="rarer"):
-        until_leaving(chain.restrict(np.array([True, False])), np.ones(1), Settings(method))
+        until_leaving(chain, start(chain), np.array([True, False]), Options(method))
 
 
 def test_a_delay_that_spans_billions_of_events():
     flips, nothing = [[0, 3e9], [1e9, 0]], [[0, 0], [0, 0]]
     chain = timed_chain(flips, nothing, [[1, 0], [1, 0]], [0, 0], 1)
     first = 0.25 + 0.75 / 4e9
-    np.testing.assert_allclose(
-        long_run(chain, start(chain), Settings()).times, [first, 1 - first], rtol=1e-12
-    )
+    np.testing.assert_allclose(long_run(chain, start(chain), Options()).times, [first, 1 - first], rtol=1e-12)
 
 
 def test_an_unconverged_answer_is_an_error():
     with pytest.raises(spn.ConvergenceError, match="after 2 iterations"):
-        long_run(queue(1, 60), start(queue(1, 60)), Settings("matrix-free", max_iterations=2))
+        long_run(queue(1, 60), start(queue(1, 60)), Options("matrix-free", max_iterations=2))

@@ -15,6 +15,7 @@ from fastspn.results import csv_text
 @click.option("--to", "condition", metavar="EXPR", help="The condition to reach. Default: a deadlock.")
 @time_options
 @initial_option
+@click.option("--returning", is_flag=True, help="In discrete time, leave tick 0 out: the first return.")
 @click.option("--method", default="auto", metavar="M", help="auto, uniformization, squaring or krylov.")
 @tol_option
 @csv_option
@@ -25,6 +26,7 @@ def command(
     times: tuple[float, ...],
     grid: tuple[float, float, int] | None,
     initial: str | None,
+    returning: bool,
     method: str,
     tol: float,
     csv: str | None,
@@ -41,7 +43,7 @@ def command(
     source, stops = job.load(), all_times(times, grid)
     target = "deadlock" if condition in (None, "deadlock") else quantity(source, condition)
     passage = fastspn.first_passage(
-        source, target, initial=vector_in(initial), method=method, tol=tol, **job.limits
+        source, target, initial=vector_in(initial), returning=returning, method=method, tol=tol, **job.limits
     )
     curves = {"cdf": passage.cdf(stops), "reliability": passage.sf(stops)} if stops else {}
     facts = {name: column[0] for name, column in passage.table().items()}

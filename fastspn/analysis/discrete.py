@@ -1,0 +1,64 @@
+"""What discrete time adds to the analyses of a chain: returns, and visits to sets of states."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastspn.analysis.steady import solve_chain
+from fastspn.analysis.steady_result import Request, SteadyState
+from fastspn.analysis.subject import Quantity, Source, Subject
+from fastspn.errors import ModelError, UnsupportedError
+from fastspn.jit import Flags, Floats
+from fastspn.markov.linear import renewed
+
+if TYPE_CHECKING:
+    from fastspn.analysis.firings import Firings
+
+
+class DiscreteSteadyState(SteadyState):
+    """The long-run share of the ticks in each state, periodic or not. Throughputs are per tick."""
+
+    @cached_property
+    def return_times(self) -> Floats:
+        """The mean ticks until each state is next seen: 1 over its share of its closed class."""
+        leaving = self._need_chain("return times").chain.exit_rates
+        between_entries = SteadyState.return_times.func(self)
+        return np.multiply(between_entries, leaving, out=np.ones(len(leaving)), where=leaving > 0)
+
+    def mean_sojourn(self, condition: Quantity) -> float:
+        """The mean ticks for which a condition holds in a row, such as a marking whatever its clocks."""
+        subject = self._need_chain("sojourn times")
+        with self._settings.applied():
+            inside = subject.condition(condition)
+            shares = self.probabilities[inside]
+            if not shares.any():
+                raise ModelError("in the steady state the condition never holds, so it has no mean sojourn")
+            leaving = shares @ subject.chain.restrict(inside)[1]
+        return float(shares.sum() / leaving) if leaving else math.inf
+
+    @cached_property
+    def _firings(self) -> "Firings":
+        raise UnsupportedError("a discrete-time net fires in steps, so it has no analysis by single firings")
+
+
+def solve_discrete(source: Source, request: Request) -> SteadyState:
+    """The steady state of P, which is that of the generator P - I."""
+    return solve_chain(source, request, DiscreteSteadyState)
+
+
+def from_the_next_tick(subject: Subject, target: Flags) -> tuple[Subject, Flags]:
+    """A chain that starts in a new state, outside the target, whose first tick is that of the given one."""
+    chain, initial = subject.chain, subject.initial
+    rows, starts = chain.outgoing, np.repeat(initial, np.diff(chain.outgoing.offsets))
+    after = np.bincount(rows.columns, starts * rows.rates(), chain.num_states) + initial * _staying(
+        chain.exit_rates
+    )
+    longer = renewed(chain, np.zeros(chain.num_states), after)
+    return Subject(longer, np.eye(1, longer.num_states)[0]), np.append(False, target)
+
+
+def _staying(leaving: Floats) -> Floats:
+    """The chance of staying for a tick. What is within rounding of 0 is 0."""
+    return np.where(leaving < 1 - 1e-14, 1 - leaving, 0.0)
