@@ -25,8 +25,9 @@ DRAG = """async ([x, y, count]) => {
   const frames = [];
   for (let last = await nextFrame(); frames.length < count; ) {
     const angle = frames.length / 4;
+    const at = { clientX: x + 60 * Math.sin(angle), clientY: y + 60 * Math.cos(angle) };
     const started = performance.now();
-    dispatchEvent(new PointerEvent("pointermove", { clientX: x + 60 * Math.sin(angle), clientY: y + 60 * Math.cos(angle) }));
+    dispatchEvent(new PointerEvent("pointermove", at));
     await null;
     const busy = performance.now() - started;
     const now = await nextFrame();

@@ -1,7 +1,7 @@
 """Analyses that other packages add to the editor and the command line, through an entry point.
 
-An analysis is a plain function of a net. Its docstring describes it, its further parameters become options and
-form fields, and it returns facts, tables and files in a dictionary. The editor's own analyses are written so too.
+An analysis is a plain function of a net. Its docstring describes it, its further parameters become options
+and form fields, and it returns facts, tables and files in a dictionary. The editor's own are written so too.
 """
 
 import inspect

@@ -1,4 +1,4 @@
-"""The command line. Each verb is a module of `verbs` with a click `command`, or another package's analysis."""
+"""The command line. Each verb is a module of `verbs` with a click `command`, or comes from a plug-in."""
 
 import importlib
 import pkgutil

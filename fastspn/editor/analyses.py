@@ -26,7 +26,7 @@ _DEADLOCKS_LISTED = 100
 
 
 def available() -> dict[str, plugins.Analysis]:
-    """These analyses, and then those of other packages. One that cannot be loaded is left out, with a warning."""
+    """These analyses, then those of other packages. One that fails to load is left out, with a warning."""
     own = (steady_state, transient, passage_time, accumulated_reward, properties, simulation, matrices)
     found = {function.__name__: plugins.Analysis(function.__name__, function) for function in own}
     for name, entry in plugins.installed().items():

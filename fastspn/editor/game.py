@@ -59,7 +59,7 @@ class Board:
         return self._step(moves[0].tokens, levels, transition.name)
 
     def run(self, seed: int, skip: int) -> list[Step]:
-        """The next events of a simulated run, after the first `skip`. There are none once it has come to rest."""
+        """The events of a simulated run that follow the first `skip`; none once it has come to rest."""
         endless = Plan(1, np.array([[math.inf]]), cumulative=False)
         trace = Simulator(self.model, seed).trace(endless, skip + _BATCH)
         return [

@@ -65,7 +65,7 @@ def _edges(board: Board, graph: ReachabilityGraph) -> list[dict[str, Any]]:
 
 
 def _lay_out(markings: list[dict[str, Any]], edges: list[dict[str, Any]]) -> None:
-    """Markings show their tokens if all of them can, and otherwise their numbers. The graph runs downwards."""
+    """Markings show their tokens if all have room, or else their numbers. The graph runs downwards."""
     spelt_out = all(len(marking["text"]) <= _LABEL_LENGTH for marking in markings)
     for number, marking in enumerate(markings):
         marking["label"] = marking["text"] if spelt_out else f"M{number}"

@@ -30,7 +30,7 @@ class Job:
     def __init__(self, work: Callable[[], Outcome]) -> None:
         self.outcome: Outcome | None = None
         self._error: str | None = None
-        self._progress: Progress | None = None
+        self._progress: dict[str, str | float] | None = None
         self._cancelled = False
         self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
         self._thread.start()
@@ -47,7 +47,7 @@ class Job:
         self._thread.join(_PATIENCE_SECONDS)
         return {
             "running": self.running,
-            "progress": self._progress and self._progress._asdict(),
+            "progress": self._progress,
             "result": self.outcome and self.outcome.shown,
             "error": self._error,
         }
@@ -64,7 +64,8 @@ class Job:
     def _listen(self, progress: Progress) -> None:
         if self._cancelled:
             raise _Cancelled
-        self._progress = progress
+        stage, done, total, detail = progress
+        self._progress = {"stage": stage, "done": float(done), "total": float(total or 0), "detail": detail}
 
 
 class Jobs:

@@ -14,7 +14,7 @@ _SHOWN_ROWS = 1000
 
 
 def to_report(findings: Findings, drawing: Drawing) -> Outcome:
-    """Facts, tables and the names of files; and `badges`, the numbers to write beside nodes, with their `legend`."""
+    """Facts, tables and names of files; and `badges` to write beside nodes, with their `legend`."""
     tables = {title: table for title, table in findings.tables.items() if any(table.values())}
     names = {title: re.sub(r"\W+", "-", title.lower()) + ".csv" for title in tables}
     badges, legend = _badges(findings, drawing)

@@ -3,6 +3,7 @@ import re
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from urllib.request import ProxyHandler, Request, build_opener
 
@@ -12,7 +13,9 @@ import fastspn
 def test_edit_prints_its_address_serves_the_file_and_stops_on_ctrl_c(folder, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(fastspn.__file__).parents[1]))
     command = [sys.executable, "-m", "fastspn", "edit", "repair.toml", "--no-browser"]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
+    # A shell starts its background jobs with Ctrl-C ignored, and their children would inherit that.
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as process:
         try:
             origin, token = re.search(
                 r"(http://127\.0\.0\.1:\d+)/\?token=(\S+)", process.stdout.readline()

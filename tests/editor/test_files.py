@@ -124,6 +124,7 @@ def test_a_bad_file_is_named_in_the_message(actions, text, message):
         actions.open(uploads=[upload("bad.toml", text)])
 
 
+@pytest.mark.slow
 def test_whatever_the_library_reads_can_be_opened(data):
     actions, opened = Actions(data / "corpus"), 0
     for file in sorted((data / "corpus").glob("*/*")):

@@ -4,12 +4,13 @@ import { exportSvg, holdSpace } from "./canvas/canvas.js";
 import { TOOLS, chooseTool } from "./canvas/tools.js";
 import { netViewport } from "./canvas/viewport.js";
 import { ask } from "./core/dialog.js";
-import { duplicate, move, remove, applyChanges } from "./core/drawing.js";
+import { baseName, download } from "./core/download.js";
+import { applyChanges, duplicate, move, remove } from "./core/drawing.js";
 import { canRedo, canUndo, edit, redo, undo } from "./core/history.js";
 import { call } from "./core/server.js";
 import { state, update } from "./core/state.js";
 import { button, h } from "./core/view.js";
-import { baseName, browse, download, newNet, save, saveAs } from "./files.js";
+import { browse, newNet, save, saveAs } from "./files.js";
 import { stepBack, togglePlay } from "./panels/game.js";
 import { MODES, currentScene, switchTo } from "./panels/modes.js";
 

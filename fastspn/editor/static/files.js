@@ -1,12 +1,14 @@
-// Opening, saving and downloading.
+// Opening and saving.
 
 import { netViewport } from "./canvas/viewport.js";
 import { ask, choices, choose } from "./core/dialog.js";
+import { baseName } from "./core/download.js";
 import { begin, isUnsaved, markSaved } from "./core/history.js";
 import { call } from "./core/server.js";
 import { state, tell, update } from "./core/state.js";
 import { button, h } from "./core/view.js";
 import { renaming } from "./panels/fields.js";
+import { resetModes } from "./panels/modes.js";
 
 /** Open `{ path }`, `{ gallery }` or `{ uploads }`; with none of them, an empty net. */
 export async function open(origin) {
@@ -19,7 +21,8 @@ export async function open(origin) {
     ]);
     return net === null ? undefined : open({ ...origin, net });
   }
-  update({ mode: "edit", tool: "select", sketch: null, message: null });
+  resetModes();
+  update({ tool: "select", sketch: null, message: null });
   await Promise.all([begin(drawing, file), netViewport.fit()]);
 }
 
@@ -104,15 +107,4 @@ async function write(path, overwrite = false) {
   markSaved(drawing, file);
   tell(`Saved ${file.path}`);
   return true;
-}
-
-/** The net's name, made fit for a file. */
-export function baseName() {
-  return state.drawing.name.replace(/[^\p{L}\p{N}_-]+/gu, "-") || "net";
-}
-
-export function download(name, blob) {
-  const link = Object.assign(document.createElement("a"), { download: name, href: URL.createObjectURL(blob) });
-  link.click();
-  URL.revokeObjectURL(link.href);
 }

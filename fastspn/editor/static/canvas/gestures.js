@@ -53,7 +53,8 @@ function dragNodes(start, node) {
     move(event) {
       const { x, y } = locate(event);
       const goal = snap({ x: x + dx, y: y + dy });
-      edit((drawing) => move(drawing, state.selection, goal.x - node.x, goal.y - node.y), start);
+      const now = find(state.drawing, node.id) ?? goal;
+      edit((drawing) => move(drawing, state.selection, goal.x - now.x, goal.y - now.y), start);
     },
     end: (moved) => moved || select(node.id),
   });

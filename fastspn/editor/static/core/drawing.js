@@ -117,8 +117,9 @@ export function duplicate(drawing, ids) {
 
 /** Apply the server's `[id, field, value]` triples. */
 export function applyChanges(drawing, changes) {
+  const byId = new Map(entries(drawing).map((entry) => [entry.id, entry]));
   for (const [id, field, value] of changes) {
-    const entry = find(drawing, id);
+    const entry = byId.get(id);
     if (entry) (field in entry ? entry : entry.fields)[field] = value;
   }
 }

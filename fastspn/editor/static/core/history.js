@@ -49,7 +49,7 @@ function travel(from, to) {
   if (!from.length) return;
   to.push(present);
   [present, lastGesture] = [from.pop(), null];
-  state.drawing = JSON.parse(present);
+  update({ drawing: JSON.parse(present), sketch: null });
   changed();
 }
 

@@ -4,11 +4,16 @@ import { update } from "./state.js";
 
 const token = new URLSearchParams(location.search).get("token");
 
+// The server hangs up on a larger request, and the browser would not say why.
+const MAX_REQUEST_MEBIBYTES = 32;
+
 async function post(action, request) {
+  const body = new Blob([JSON.stringify(request)]);
+  if (body.size > MAX_REQUEST_MEBIBYTES * 2 ** 20) throw new Error("This is too large for the editor.");
   const response = await fetch(`api/${action}`, {
     method: "POST",
     headers: { "Content-Type": "application/json", Authorization: `Bearer ${token}` },
-    body: JSON.stringify(request),
+    body,
   }).catch(() => {
     throw new Error("The editor's server does not answer. Is fastspn edit still running?");
   });

@@ -22,6 +22,10 @@ export const analyses = {
     chosen ??= state.session.analyses[0];
     current = meaning();
   },
+  forget() {
+    sheets.forEach(({ job }) => job?.cancel());
+    sheets.clear();
+  },
   scene() {
     const { job, ranOn } = sheet();
     const badges = ranOn === current && job.result?.badges;

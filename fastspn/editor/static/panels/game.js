@@ -31,6 +31,7 @@ export const game = {
     pause();
     firing = null;
   },
+  forget: () => (steps = []),
   scene: () => ({ ...sceneOf(steps.at(-1)), firing, onClick: (node) => fire(node.id) }),
   view,
 };
@@ -44,8 +45,8 @@ export function sceneOf(marking) {
 export async function startGame(contents = null) {
   pause();
   [steps, played, firing] = [[], meaning(), null];
-  const [first] = await request({ contents });
-  if (first) steps = [first];
+  const started = steps;
+  started.push(...(await request({ contents })));
   update();
 }
 

@@ -27,6 +27,7 @@ export const graph = {
   hint: () => "Click a marking to see it on the net.",
   enter: () => (explored === meaning() && job.result ? viewport.fit() : explore()),
   leave: () => job?.cancel(),
+  forget: () => (explored = null),
   scene: () => sceneOf(chosen),
   view: () => job && [summaryView(), job.result?.edges && pictureView(job.result)],
 };

@@ -1,5 +1,5 @@
 // The four modes. Each has a `title`, a `hint` and a `view` of its panel, and may have a `scene` for the canvas
-// and work to do on `enter` and `leave`.
+// and work to do on `enter`, on `leave`, and to `forget` a net.
 
 import { netViewport } from "../canvas/viewport.js";
 import { state, update } from "../core/state.js";
@@ -21,4 +21,11 @@ export async function switchTo(mode) {
   update({ mode, sketch: null });
   after.enter?.();
   await netViewport.fit();
+}
+
+/** Go back to editing, and drop what was found out about the last net. */
+export function resetModes() {
+  MODES[state.mode].leave?.();
+  Object.values(MODES).forEach((mode) => mode.forget?.());
+  update({ mode: "edit" });
 }

@@ -1,9 +1,9 @@
 // The outcome of an analysis. The server's report.py describes its shape.
 
+import { baseName, download } from "../core/download.js";
 import { fetchFile } from "../core/server.js";
 import { formatCell } from "../core/text.js";
 import { button, h } from "../core/view.js";
-import { baseName, download } from "../files.js";
 import { chartView } from "./chart.js";
 
 export function factsView(facts) {
