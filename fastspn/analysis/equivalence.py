@@ -149,8 +149,9 @@ class _Union:
             if difference.target is None
             else f" towards markings like {self._marking(difference.target)[0]}"
         )
+        when = f"after {shorten(path, 300)}" if trace else "at the start"
         reason = (
-            f"{'after ' + shorten(path, 300) if trace else 'at the start'}, {shorten(difference.label)} has the"
+            f"{when}, {shorten(difference.label)} has the"
             f" {measure} {difference.rates[0]:.13g}{towards} in marking {here} of the first net,"
             f" but {difference.rates[1]:.13g} in marking {there} of the second"
         )

@@ -19,11 +19,21 @@ class SearchTree:
 
     def steps(self, state: int, ancestor: int = 0) -> list[tuple[int, int]]:
         """Each marking on the way from an ancestor to a state, with the transition that fires there."""
+        return [(source, int(self._graph.transitions[edge])) for source, edge in self._edges(state, ancestor)]
+
+    def names(self, state: int) -> list[str]:
+        """What fires on the way from the initial marking to a state."""
+        path = self._edges(state, 0)
+        return (
+            self._graph.edge_names([source for source, _ in path], [edge for _, edge in path]) if path else []
+        )
+
+    def _edges(self, state: int, ancestor: int) -> list[tuple[int, int]]:
         graph, steps = self._graph, []
         while state != ancestor:
             parent = int(self.parents[state])
             edges = slice(graph.offsets[parent], graph.offsets[parent + 1])
-            steps.append((parent, int(graph.transitions[edges][np.argmax(graph.targets[edges] == state)])))
+            steps.append((parent, int(edges.start + np.argmax(graph.targets[edges] == state))))
             state = parent
         return steps[::-1]
 
@@ -35,7 +45,7 @@ def classes_firing(graph: ReachabilityGraph, classes: Classes) -> Ints:
     members = np.flatnonzero(classes.recurrent)
     members = members[np.argsort(classes.labels[members], kind="stable")]
     for part in np.array_split(members, len(slices(graph.offsets))):
-        _count_classes(graph.offsets, graph.transitions, classes.labels, part, last_class, counts)
+        _count_classes(*graph.firings, classes.labels, part, last_class, counts)
     return counts
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastspn.analysis.invariants import Invariant, place_invariants, transition_invariants
 from fastspn.analysis.paths import SearchTree, classes_firing
+from fastspn.analysis.timer_kinds import timer_kinds
 from fastspn.analysis.unbounded import Witness
 from fastspn.jit import Flags, Ints
 from fastspn.markov.classes import Classes, communicating_classes, periods
@@ -20,7 +21,7 @@ SUMMARY = (
 )
 _TIMING_NOTES = {
     "general": "delays are treated as if they could take any time, so some markings may never occur",
-    "discrete": "transitions are treated as if they fired one at a time, whatever their delays",
+    "discrete": "edges are steps, and a marking counts once for each setting of its clocks",
 }
 
 
@@ -40,8 +41,10 @@ class Properties(Result):
     live_transitions: list[str] | None = None
     #: Whether the initial marking can be reached from every marking.
     reversible: bool | None = None
-    #: The period of each closed class, in firings.
+    #: The period of each closed class, in firings, or in discrete time in steps.
     periods: list[int] | None = None
+    #: In continuous time, whether each delay is "exclusive", "competitive", "independent" or "preemptable".
+    timers: dict[str, str] | None = None
 
     def __init__(
         self, graph: ReachabilityGraph, witness: Witness | None = None, limit: str | None = None
@@ -54,7 +57,7 @@ class Properties(Result):
         self.places = list(self._model.place_index)
         self.notes = list(filter(None, [_TIMING_NOTES.get(self._model.net_class), limit]))
         fired = np.zeros(len(self._model.transitions), np.bool_)
-        fired[graph.transitions] = True
+        fired[graph.firings[1]] = True
         #: The transitions that are known to fire at least once.
         self.quasi_live_transitions = self._named(fired)
         if graph.complete:
@@ -63,7 +66,10 @@ class Properties(Result):
             self.dead_transitions = self._named(~fired)
             self.live_transitions = self._named(classes_firing(graph, classes) == classes.closed.sum())
             self.reversible = len(classes.closed) == 1
-            self.periods = np.maximum(periods(graph.rows, classes)[classes.closed], 1).tolist()
+            cycles = periods(graph.rows, classes)
+            cycles[classes.labels[graph.idling]] = 1
+            self.periods = np.maximum(cycles[classes.closed], 1).tolist()
+            self.timers = {} if self._model.discrete else timer_kinds(graph)
             self._note_traps(classes)
 
     @property
@@ -120,8 +126,7 @@ class Properties(Result):
         """A shortest firing sequence to a deadlock, if one was found."""
         if not len(self._dead):
             return None
-        steps = SearchTree(self._graph).steps(int(self._dead[0]))
-        return [self._model.transitions[transition].name for _, transition in steps]
+        return SearchTree(self._graph).names(int(self._dead[0]))
 
     @property
     def num_closed_classes(self) -> int | None:

@@ -31,7 +31,7 @@ def with_clocks(model: Model, capacities: Mapping[int, int]) -> Model:
     for timer, clock in zip(capacities, clocked.places[len(model.places) :], strict=True):
         if model.discrete and model.transitions[timer].memory == "age":
             continue  # Its ticks outlast an interruption.
-        concession = _concession(model, effects[timer])
+        concession = concession_of(model, effects[timer])
         read = set(names_in(concession, "tokens"))
         checked = Operation("if", (concession, Reference("tokens", clock.name), ZERO))
         for index, transition in enumerate(transitions):
@@ -46,7 +46,8 @@ def setting(transition: ModelTransition, counts: Mapping[str, Expression]) -> Mo
     return replace(transition, sets={**transition.sets, **counts})
 
 
-def _concession(model: Model, effect: Effect) -> Expression:
+def concession_of(model: Model, effect: Effect) -> Expression:
+    """Whether a transition has concession, as an expression."""
     conditions = []
     for place, (least, most, _) in effect.bounds.items():
         tokens = Reference("tokens", model.places[place].name)

@@ -59,6 +59,20 @@ class ReachabilityGraph:
         flags[flags] = immediate[self.transitions[self.offsets[:-1][flags]]]
         return flags
 
+    @property
+    def idling(self) -> Flags:
+        """For each expanded marking, whether a tick can pass there with no change. That makes no edge."""
+        return np.zeros(self.expanded, np.bool_)
+
+    @property
+    def firings(self) -> tuple[Ints, NDArray[np.int32]]:
+        """The transitions that can fire in each expanded marking, as offsets and entries."""
+        return self.offsets, self.transitions
+
+    def edge_names(self, sources: list[int], edges: list[int]) -> list[str]:
+        """What fires along some edges."""
+        return [self.markings.layout.model.transitions[t].name for t in self.transitions[edges]]
+
     def numbers_of(self, markings: Markings) -> Indices:
         """Where the states of the same model's state space are in this graph, which must be complete."""
         layout = self.markings.layout

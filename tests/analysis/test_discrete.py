@@ -120,6 +120,41 @@ def test_bounds_hold_and_sensitivities_are_refused():
         steady.sensitivities("throughput(serve)")
 
 
+def test_properties_follow_the_steps():
+    net = spn.Net(time="discrete")
+    net.place("inside")
+    for name in "ab":
+        net.transition(name, delay=3, outputs="inside", inhibitors="inside")
+    net.transition("slow", delay=4, outputs="inside", inhibitors="inside")
+    found = spn.properties(net)
+    assert (found.bound, found.dead_transitions) == (2, ["slow"])
+    assert found.deadlock_sequence == ["wait", "wait", "a + b"]
+    assert spn.properties(ring(a={"delay": 2}, b={"delay": 3})).periods == [5]
+    assert spn.properties(ring(a={"probability": 0.5}, b={"delay": 3})).periods == [1]
+
+
+def test_timing_decides_whether_a_queue_is_bounded():
+    def queue(**timing):
+        net = spn.Net(time="discrete")
+        net.place("jobs")
+        net.transition("arrive", outputs="jobs", **timing)
+        net.transition("serve", inputs="jobs", **timing)
+        return spn.properties(net)
+
+    assert (queue(delay=2).bound, queue(delay=2).live) == (1, True)
+    assert queue(probability=0.5).bounded is False
+
+
+@settings(max_examples=25)
+@given(discrete_nets(max_markings=60))
+def test_live_transitions_have_a_throughput(case):
+    net, twin = case
+    found, busy = spn.properties(net), [name for name, rate in twin.throughputs().items() if rate]
+    assert set(found.live_transitions) <= set(busy) <= set(found.quasi_live_transitions)
+    assert found.num_closed_classes > 1 or found.live_transitions == busy
+    assert bool(found.num_deadlocks) == (found.deadlock_sequence is not None) == spn.explore(net).dead.any()
+
+
 @pytest.mark.slow
 def test_a_very_deep_search():
     net = ring(a={"delay": 60_000}, b={"weight": 1}, c={"probability": 0.5})
@@ -128,6 +163,8 @@ def test_a_very_deep_search():
 
 def test_command_line(cli, tmp_path):
     spn.save(ring(a={"probability": 0.25}, b={"delay": 3}), path := tmp_path / "ring.toml")
-    assert cli("solve", path).json["mean_tokens"] == pytest.approx({"a": 4 / 7, "b": 3 / 7})
-    assert cli("solve", path, "--time", 2).json["mean_tokens"]["a"] == pytest.approx([9 / 16])
-    assert cli("passage", path, "--to", "a", "--returning").json["mean_time"] == pytest.approx(7 / 4)
+    assert cli("solve", path, "--json").json["mean_tokens"] == pytest.approx({"a": 4 / 7, "b": 3 / 7})
+    assert cli("solve", path, "--time", 2, "--json").json["mean_tokens"]["a"] == pytest.approx([9 / 16])
+    assert cli("passage", path, "--to", "a", "--returning", "--json").json["mean_time"] == pytest.approx(
+        7 / 4
+    )

@@ -145,6 +145,25 @@ def test_what_has_no_numerical_method_points_to_the_simulator(ask):
         ask()
 
 
+def test_the_kinds_of_delays(examples):
+    kinds = spn.properties(example_net(examples["dspn-preemption"])).timers
+    assert kinds == {"serve": "preemptable", "repair": "independent"}
+    assert spn.properties(race()).timers == {"timeout": "competitive"}
+    assert spn.properties(queue(1, 1)).timers == {"serve": "exclusive"}
+    assert spn.properties(queue(1, 3, memory="resampling")).timers == {"serve": "competitive"}
+    assert spn.properties(queue(1, 3, guard="jobs > 5")).timers == {"serve": "dead"}
+
+
+@settings(max_examples=25)
+@given(general_nets())
+def test_kinds_follow_from_the_moves_of_the_twin(case):
+    net, twin = case
+    for name, kind in spn.properties(net).timers.items():
+        rows = [row for row, marking in enumerate(twin.order) if twin.timer[marking] == name]
+        assert twin.kept[rows].any() == (kind in ("independent", "preemptable"))
+        assert twin.restarting[rows].any() == (kind in ("competitive", "preemptable"))
+
+
 def test_an_unknown_method_is_refused():
     with pytest.raises(spn.ModelError, match="did you mean 'matrix-free'"):
         spn.steady_state(race(), method="matrixfree")
@@ -152,5 +171,7 @@ def test_an_unknown_method_is_refused():
 
 def test_command_line(cli, tmp_path):
     spn.save(race(), path := tmp_path / "race.toml")
-    assert cli("solve", path).json["mean_tokens"]["late"] == pytest.approx(1 / math.e)
-    assert cli("passage", path).json["mean_time"] == pytest.approx(1 - 1 / math.e)
+    assert cli("solve", path, "--json").json["mean_tokens"]["late"] == pytest.approx(1 / math.e)
+    assert cli("check", path, "--json").json["timers"] == {"timeout": "competitive"}
+    assert "competitive" in cli("check", path).out
+    assert cli("passage", path, "--json").json["mean_time"] == pytest.approx(1 - 1 / math.e)

@@ -277,3 +277,13 @@ def test_steps_are_compared_by_their_multisets():
     verdict = spn.equivalent(loops(0.5, 0.5), loops(0.5))
     assert (verdict.label, verdict.rates) == ("{a, a}", (0.25, 0))
     assert "discrete time" in spn.equivalent(loops(0.5), components(1)).reason
+
+
+def test_command_line(cli, tmp_path):
+    for count in (3, 4):
+        spn.save(components(count), tmp_path / f"{count}.toml")
+    three, four = tmp_path / "3.toml", tmp_path / "4.toml"
+    assert cli("lump", three, "--json").json["blocks"] == 4
+    assert cli("lump", three, "--keep", "up0", "--no-labels", "--json").json["blocks"] == 2
+    assert cli("equivalent", three, three, "--json").json["equivalent"] is True
+    assert "at the start, fail has the rate 0.3" in cli("equivalent", three, four).out

@@ -15,7 +15,7 @@ _EXAMPLES = 10
 _MOST_LINES = 40
 _LISTS = (
     *("bounds", "deadlock_sequence", "dead_transitions", "quasi_live_transitions", "live_transitions"),
-    *("periods", "place_invariants", "transition_invariants"),
+    *("periods", "timers", "place_invariants", "transition_invariants"),
 )
 
 
@@ -47,6 +47,8 @@ def _print_report(found: Any, document: Mapping[str, Any]) -> None:
     )
     if found.bounds:
         print_table({"place": found.bounds, "bound": found.bounds.values()})
+    if found.timers:
+        print_table({"delay": found.timers, "kind": found.timers.values()})
     if witness := found.witness:
         lines = [f"after {_sequence(witness.prefix)},"] if witness.prefix else []
         lines += [
