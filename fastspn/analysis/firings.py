@@ -51,7 +51,7 @@ class Firings:
         """
         graph, weights = self.graph, self._spread(times)
         if graph.vanishing.any():
-            arrivals = np.bincount(graph.targets, self.at_sources(weights) * self.values, graph.expanded)
+            arrivals = _sums(graph.targets, self.at_sources(weights) * self.values, graph.expanded)
             arrivals[0] += starts
             weights[graph.vanishing] = self._timeless.solve_left(
                 arrivals[graph.vanishing], tol=self._tol
@@ -75,7 +75,7 @@ class Firings:
         return Markings(self.graph.markings.layout, self.graph.markings.words[states])
 
     def _row_sums(self, by_edge: Floats) -> Floats:
-        return np.bincount(self.at_sources(np.arange(self.graph.expanded)), by_edge, self.graph.expanded)
+        return _sums(self.at_sources(np.arange(self.graph.expanded)), by_edge, self.graph.expanded)
 
     def _spread(self, by_state: Floats) -> Floats:
         by_marking = np.zeros(len(self.graph.markings))
@@ -92,4 +92,8 @@ class Firings:
         targets, chances = graph.targets[immediate], self.values[immediate]
         stays = graph.vanishing[targets]
         chain = Chain.from_entries(size, sources[stays], ranks[targets[stays]], chances[stays])
-        return LeakyChain(chain, np.bincount(sources, chances * ~stays, size))
+        return LeakyChain(chain, _sums(sources, chances * ~stays, size))
+
+
+def _sums(groups: np.ndarray, values: Floats, size: int) -> Floats:
+    return np.asarray(np.bincount(groups, values, size), np.float64)

@@ -1,8 +1,5 @@
 """The verb `properties`: exploring a net until it is known whole, proven unbounded, or too large."""
 
-from collections.abc import Iterator
-
-from fastspn.analysis.invariants import place_invariants
 from fastspn.analysis.paths import SearchTree
 from fastspn.analysis.properties_result import Properties
 from fastspn.analysis.unbounded import find_witness
@@ -57,15 +54,11 @@ def properties(
         return Properties(graph)
 
 
-def _prefix_sizes(model: Model, max_states: int) -> Iterator[int]:
+def _prefix_sizes(model: Model, max_states: int) -> list[int]:
     if model.discrete and not all(map(_is_never_due, model.transitions)):
-        return
+        return []
     most = min(max_states, _MOST_UNPACKED_TOKENS // (len(model.places) + 1))
-    first, *others = sorted({min(size, most) for size in _PREFIXES})
-    yield first
-    covered = {place for invariant in place_invariants(model) or () for place in invariant}
-    if any(place.capacity is None and place.name not in covered for place in model.places):
-        yield from others
+    return sorted({min(size, most) for size in _PREFIXES})
 
 
 def _is_never_due(transition: ModelTransition) -> bool:

@@ -33,7 +33,7 @@ from fastspn.net.expression import (
 from fastspn.net.measures import is_mean, is_throughput, measure_value, needs_mean_throughputs
 from fastspn.net.model import ModelTransition
 from fastspn.net.net import Net
-from fastspn.net.resolve import resolve, scope_of, tree_of
+from fastspn.net.resolve import scope_of, tree_of
 from fastspn.net.values import constants_behind, elements, formulas
 from fastspn.statespace.space import StateSpace
 
@@ -44,8 +44,8 @@ def sensitivities(
     """The derivative of a measure by each constant that has one."""
     space = subject.need_space("a sensitivity")
     net = space.net
-    if net is None or resolve(net) != space.model:
-        raise ModelError("the net has changed since it was explored; solve it again")
+    if net is None:
+        raise ModelError("this state space has no net with named constants")
     if measure in net.places:
         tree: Expression = Reference("tokens", measure)
     else:

@@ -117,7 +117,7 @@ class SteadyState(Result):
             raise UnsupportedError(f"the method {self.method!r} gives no distribution of tokens")
         counts = self.space.evaluate(tokens).astype(np.int64)
         require_memory(8 * int(counts.max()), f"the distribution of {shorten(place)!r}")
-        return np.bincount(counts, self.probabilities)
+        return np.asarray(np.bincount(counts, self.probabilities), np.float64)
 
     def mean_delay(self, places: str | Iterable[str]) -> float:
         """The mean time that a token stays in a set of places, by Little's law."""
@@ -221,15 +221,12 @@ class SteadyState(Result):
     def _stored(self) -> dict[str, Any] | None:
         if self._subject is None:
             return None
-        solution = {name: getattr(self, name) for name in Solution._fields} | {
-            "history": np.array(self.history)
-        }
-        subject = self._subject
         return {
-            "source": subject.space or subject.chain,
-            "initial": subject.initial,
+            **{name: getattr(self, name) for name in Solution._fields},
+            "history": np.array(self.history),
+            "source": self._subject.space or self._subject.chain,
+            "initial": self._subject.initial,
             "tol": self._tol,
-            **solution,
         }
 
     @classmethod

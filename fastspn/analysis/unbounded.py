@@ -123,7 +123,7 @@ def _next_cover(
                 if gain < 0 or (gain and fixed[place]):
                     break
             else:
-                return state + 1, ancestor
+                return state + 1, int(ancestor)
             ancestor = np.int64(parents[ancestor])
         state, work = state + 1, work + 1
     return state, -1

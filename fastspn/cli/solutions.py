@@ -65,7 +65,7 @@ def print_transient(facts: Mapping[str, Any], times: Sequence[float], values: Ma
         curves = values["probabilities"].T[:_MOST_STATES]
         groups = {"probability": {f"state {state}": curve for state, curve in enumerate(curves)}}
     if len(times) > _FEW_TIMES:
-        main = values["measures"] or next(iter(groups.values()), {})
+        main: Mapping[str, Any] = values["measures"] or next(iter(groups.values()), {})
         print_table({"at time": times, **main})
         return
     for heading, curves in groups.items():

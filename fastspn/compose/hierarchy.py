@@ -10,7 +10,7 @@ from fastspn.compose.exactness import MOST_MARKINGS, has_product_form, runs_alon
 from fastspn.compose.subnet import Subnet, find_subnet
 from fastspn.errors import LimitError, ModelError, about, shorten
 from fastspn.net.elements import check_name
-from fastspn.net.expression import Reference, rewrite, walk
+from fastspn.net.expression import Expression, Reference, rewrite, walk
 from fastspn.net.net import Net
 from fastspn.net.resolve import resolve
 from fastspn.net.syntax import reference, unparse
@@ -95,7 +95,9 @@ def _reduced(subnet: Subnet, name: str, queue: str, rates: Sequence[float]) -> N
     load = reference("tokens", queue, net.constants)
     net.transition(name, rate=_lookup(load, rates, 1, len(rates)), inputs=queue, outputs=subnet.released)
 
-    replaced = {Reference("throughput", subnet.exits[0]): Reference("throughput", name)}
+    replaced: dict[Expression, Expression] = {
+        Reference("throughput", subnet.exits[0]): Reference("throughput", name)
+    }
     for measure, value in original.measures.items():
         if (tree := written_tree(original, "measure", value)) is not None:
             inside = set(filter(subnet.holds, walk(tree)))

@@ -87,7 +87,9 @@ class _Copier:
                     add(self._own(name), **self._keywords(place))
         for name, transition in subnet.transitions.items():
             with about(f"transition {shorten(name)!r}"):
-                copy.transition(self._own(name), **({"label": name} | self._keywords(transition)))
+                keywords = self._keywords(transition)
+                keywords.setdefault("label", name)
+                copy.transition(self._own(name), **keywords)
         for name, value in subnet.measures.items():
             copy.measure(self._own(name), self._value("measure", value))
         return copy

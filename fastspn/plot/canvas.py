@@ -39,8 +39,8 @@ def finish(ax: "Axes", x: str, y: str) -> "Axes":
     """Name the axes, and add a grid and, if anything has a label, a legend."""
     ax.set(xlabel=x, ylabel=y, axisbelow=True)
     ax.grid(alpha=0.3)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="best")
+    if labels := ax.get_legend_handles_labels()[1]:
+        ax.legend(loc="best", ncols=1 if len(labels) <= 4 else 3)
     return ax
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastspn.errors import LimitError
+from fastspn.files import PathLike
 from fastspn.jit import Floats
-from fastspn.plot.canvas import axes, finish, literal
+from fastspn.plot.canvas import axes, finish, literal, picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 _POINTS = 201
 _MOST_CURVES = 10
+_MOST_PANELS = 4
 _DEVIATIONS = 5
 # Up to this many points are too few to pass for a curve, so each gets a marker.
 _FEW_POINTS = 25
@@ -35,17 +37,37 @@ def transient(
     A mapping gives a name to each expression, or to each array of a bare generator.
     """
     if measures is None:
-        curves = result.measures or dict(list(result.mean_tokens.items())[:_MOST_CURVES])
-        curves = curves or {f"state {i}": p for i, p in enumerate(result.probabilities.T[:_MOST_CURVES])}
+        curves = _main_curves(result)
     elif isinstance(measures, Mapping):
         curves = {name: result.mean(expression) for name, expression in measures.items()}
     else:
         curves = {name: result.mean(name) for name in ([measures] if isinstance(measures, str) else measures)}
-    ax, times = axes(ax), np.atleast_1d(result.times)
+    return _draw_curves(axes(ax), result.times, curves)
+
+
+def save_curves(result: "Transient", path: PathLike, title: str, measures: Mapping[str, Floats]) -> None:
+    """Save a panel for each of a few measures, whose scales may differ widely, or else one for all curves."""
+    groups = (
+        [{name: curve} for name, curve in measures.items()] if len(measures) <= _MOST_PANELS else [measures]
+    )
+    with picture(path, title, len(groups) or 1) as grid:
+        for curves, ax in zip(groups or [_main_curves(result)], grid, strict=True):
+            _draw_curves(ax, result.times, curves)
+
+
+def _main_curves(result: "Transient") -> Mapping[str, Floats]:
+    return (
+        result.measures
+        or dict(list(result.mean_tokens.items())[:_MOST_CURVES])
+        or {f"state {state}": curve for state, curve in enumerate(result.probabilities.T[:_MOST_CURVES])}
+    )
+
+
+def _draw_curves(ax: "Axes", times: Floats, curves: Mapping[str, Floats]) -> "Axes":
     order = np.argsort(times)
     for name, values in curves.items():
         marker = "o" if len(times) <= _FEW_POINTS else ""
-        ax.plot(times[order], np.atleast_1d(values)[order], marker=marker, label=literal(name))
+        ax.plot(times[order], values[order], marker=marker, label=literal(name))
     return finish(ax, "time", "mean")
 
 

@@ -36,12 +36,16 @@ def tokens(
         else:
             ax.step(counts, shares, where="mid", label=literal(name))
     ax.locator_params(axis="x", integer=True)
+    ax.margins(y=0.25)  # Room for the legend.
     ax.set_ylim(bottom=0)
     return finish(ax, "tokens", "probability")
 
 
 def convergence(*results: "SteadyState", ax: "Axes | None" = None) -> "Axes":
-    """The change that each step of the solver made, for one result or several. A direct one has one step."""
+    """The change that each step of the solver made, for one result or several.
+
+    The steps are spread evenly over the iterations. A direct method shows as one point, at its error.
+    """
     ax = axes(ax)
     for result in results:
         changes = np.maximum(result.history or [result.error], np.finfo(float).eps ** 2)

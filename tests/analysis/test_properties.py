@@ -1,3 +1,4 @@
+import json
 import math
 
 import numpy as np
@@ -150,3 +151,15 @@ def test_a_timeless_trap_is_reported():
 def test_a_net_with_fluid_is_refused():
     with pytest.raises(spn.UnsupportedError, match="fluid"):
         spn.properties(gallery.dipole())
+
+
+@pytest.mark.parametrize("name", ["Philosophers-PT-000005", "FMS-PT-00002", "Dekker-PT-010"])
+def test_the_verdicts_of_the_model_checking_contest(name, data):
+    entries = json.loads((data / "corpus" / "expected.json").read_text())
+    entry = next(entry for entry in entries if name in entry["file"])
+    found, expected = spn.properties(spn.load(data / "corpus" / entry["file"])), entry["expected"]
+    assert (found.num_markings, found.num_edges) == (expected["states"], expected["edges"])
+    assert (found.bound, bool(found.num_deadlocks)) == (
+        expected["max_tokens_in_place"],
+        expected["has_deadlock"],
+    )

@@ -8,16 +8,16 @@ from tests.analysis.nets import move, net_of, queue, two_ends
 from tests.strategies import valid_nets
 
 
-def assert_matches_differences(net, measure):
+def assert_matches_differences(net, measure, step=1e-5):
     steady = spn.steady_state(net)
     slopes = steady.sensitivities(measure)
     for name, slope in slopes.items():
         value = steady.space.model.constants[name]
         above, below = (
-            spn.steady_state(net.with_constants({name: value * factor})).mean(measure)
-            for factor in (1 + 1e-5, 1 - 1e-5)
+            spn.steady_state(net.with_constants({name: value * factor}), tol=1e-12).mean(measure)
+            for factor in (1 + step, 1 - step)
         )
-        assert slope * value == pytest.approx((above - below) / 2e-5, rel=1e-6, abs=1e-8), name
+        assert slope * value == pytest.approx((above - below) / (2 * step), rel=1e-6, abs=1e-8), name
     return slopes
 
 
@@ -83,14 +83,31 @@ def test_a_rate_of_zero_has_no_derivative():
     assert list(spn.steady_state(net).sensitivities("jobs")) == ["lam", "mu"]
 
 
-def test_a_net_that_was_edited_since_is_noticed():
+def test_later_edits_to_the_net_do_not_reach_the_result():
     net = queue()
     steady = spn.steady_state(net)
     net.transitions.clear()
-    with pytest.raises(spn.ModelError, match="changed since"):
-        steady.sensitivities("jobs")
+    assert steady.sensitivities("jobs") == spn.steady_state(queue()).sensitivities("jobs")
 
 
 def test_a_varying_impulse_on_an_immediate_is_refused():
     with pytest.raises(spn.UnsupportedError, match="'t2'"):
         spn.steady_state(gallery.traveller()).sensitivities("town * throughput(t2)")
+
+
+@pytest.mark.parametrize("n", [2, pytest.param(4, marks=pytest.mark.slow)])
+def test_speeding_up_every_rate_speeds_up_the_throughput_alike(n):
+    steady = spn.steady_state(gallery.kanban(n))
+    slopes, constants = steady.sensitivities("throughput"), steady.space.model.constants
+    change = sum(slope * constants[name] for name, slope in slopes.items())
+    assert change == pytest.approx(steady.measures["throughput"], rel=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("net", "measure"), [(gallery.cluster(32), "premium"), (gallery.fms(3), "P1")], ids=str
+)
+def test_larger_nets_against_central_differences(net, measure):
+    if "pallets" in net.constants:
+        net = net.with_constants({"pallets": 4.5})
+    assert len(assert_matches_differences(net, measure, step=1e-4)) >= 7

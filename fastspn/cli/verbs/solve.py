@@ -149,10 +149,9 @@ def _solve_transient(
         }
         write_text(flags["csv"], csv_text([list(table), *zip(*table.values(), strict=True)]))
     if flags["plot"]:
-        from fastspn.plot.canvas import picture
+        from fastspn.plot.over_time import save_curves
 
-        with picture(flags["plot"], _title(job, problem)) as (ax,):
-            fastspn.plot.transient(result, problem.extra_measures or None, ax=ax)
+        save_curves(result, flags["plot"], _title(job, problem), values["measures"])
 
 
 def _title(job: Job, problem: _Problem) -> str:
