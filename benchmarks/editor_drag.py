@@ -16,25 +16,20 @@ import fastspn as spn
 from fastspn.editor.actions import Actions
 from fastspn.editor.server import Server
 
-FRAMES = 240
+FRAMES = 200
 PAIRS_IN_A_ROW = 10
 
-# Gives, for each frame, the time since the last one and the time that the page's own code took.
+# Gives the milliseconds between frames.
 DRAG = """async ([x, y, count]) => {
   const nextFrame = () => new Promise(requestAnimationFrame);
-  const frames = [];
-  for (let last = await nextFrame(); frames.length < count; ) {
-    const angle = frames.length / 4;
+  const times = [await nextFrame()];
+  while (times.length <= count) {
+    const angle = times.length / 4;
     const at = { clientX: x + 60 * Math.sin(angle), clientY: y + 60 * Math.cos(angle) };
-    const started = performance.now();
     dispatchEvent(new PointerEvent("pointermove", at));
-    await null;
-    const busy = performance.now() - started;
-    const now = await nextFrame();
-    frames.push([now - last, busy]);
-    last = now;
+    times.push(await nextFrame());
   }
-  return frames;
+  return times.slice(1).map((time, frame) => time - times[frame]);
 }"""
 
 
@@ -56,15 +51,19 @@ def mesh(nodes: int) -> spn.Net:
 
 
 def measure(page: Page, title: str) -> None:
-    page.get_by_label("place p25", exact=True).locator(".halo").hover(force=True)
-    box = page.get_by_label("place p25", exact=True).locator(".halo").bounding_box()
+    """The frame rate includes drawing in software, where a desktop would use its graphics card."""
+    grip = page.get_by_label("place p25", exact=True).locator(".halo")
+    grip.hover(force=True)
+    box, devtools = grip.bounding_box(), page.context.new_cdp_session(page)
     page.mouse.down()
-    gaps, busy = zip(*page.evaluate(DRAG, [box["x"], box["y"], FRAMES]), strict=True)
+    devtools.send("Performance.enable", {"timeDomain": "threadTicks"})
+    gaps = page.evaluate(DRAG, [box["x"], box["y"], FRAMES])
+    seconds = {entry["name"]: entry["value"] for entry in devtools.send("Performance.getMetrics")["metrics"]}
     page.mouse.up()
     print(
-        f"{title}: {1000 / statistics.mean(gaps):.0f} frames a second;"
+        f"{title}: {1000 / statistics.mean(gaps):.0f} frames a second,"
         f" 95% within {statistics.quantiles(gaps, n=20)[-1]:.0f} ms;"
-        f" script {statistics.median(busy):.1f} ms a frame"
+        f" {1000 * seconds['TaskDuration'] / FRAMES:.1f} ms a frame on the page's thread"
     )
 
 

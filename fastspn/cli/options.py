@@ -78,6 +78,13 @@ def model_job(*, limits: bool = True) -> Decorator:
     return decorate
 
 
+def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command only the flags that say how to read a file, as the keywords that `load` has for them."""
+    for option in reversed(_READING.values()):
+        command = option(command)
+    return command
+
+
 def assignments(flag: str, texts: Iterable[str]) -> dict[str, str]:
     """The values of a repeated NAME=VALUE flag, by name."""
     values = {}

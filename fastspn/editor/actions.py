@@ -32,7 +32,11 @@ MAX_NODES = 10_000
 class Actions:
     """The drawing lives in the page and comes with each request, so no failure here can harm it."""
 
-    def __init__(self, folder: Path, file: Path | None = None, net: str | None = None) -> None:
+    def __init__(
+        self, folder: Path, file: Path | None = None, net: str | None = None, **reading: Any
+    ) -> None:
+        """The page starts with the `net` of `file`. Every file is read with the `reading` options of `load`."""
+        self._reading = {"lenient": True, **reading}
         self.jobs = Jobs()
         self.by_name: dict[str, Callable[..., Answer | bytes]] = {
             name: method for name, method in inspect.getmembers(self, inspect.ismethod) if name[0] != "_"
@@ -68,14 +72,14 @@ class Actions:
     ) -> Answer:
         """A drawing and its file; or the names of the `nets` to choose from."""
         if uploads:
-            return self._read(_uploaded(uploads, net))
+            return self._read(_uploaded(uploads, net=net, **self._reading))
         if path is None:
             return {"drawing": _drawn(_from_gallery(gallery) if gallery else Net()), "file": File()}
         file = self._workspace.locate(path)
         if not file.exists() and file.suffix in WRITTEN_SUFFIXES:
             return {"drawing": _drawn(Net(file.stem)), "file": File(path=path, own=True)}
         with about(file.name):
-            return self._read(Source(read_bytes(file), file, net, lenient=True, on_disk=True))
+            return self._read(Source(read_bytes(file), file, net, on_disk=True, **self._reading))
 
     def save(self, drawing: Drawing, file: File, path: str, overwrite: bool = False) -> Answer:
         """The file as it now is; or a `question` to put to the user first."""
@@ -150,13 +154,13 @@ def _from_gallery(name: str) -> Net:
     return models.models()[name]()
 
 
-def _uploaded(uploads: list[dict[str, str]], net: str | None) -> Source:
+def _uploaded(uploads: list[dict[str, str]], **reading: Any) -> Source:
     """One model file, with the .def half if it is a GreatSPN .net."""
     model, *others = sorted(uploads, key=lambda upload: upload["name"].lower().endswith(".def"))
     if [other["name"].lower()[-4:] for other in others] not in ([], [".def"]):
         raise ModelError("open one model at a time")
     content, *companions = (base64.b64decode(upload["base64"]) for upload in (model, *others))
-    return Source(content, Path(model["name"]), net, lenient=True, companion=next(iter(companions), None))
+    return Source(content, Path(model["name"]), companion=next(iter(companions), None), **reading)
 
 
 def _field(parameter: Parameter) -> Answer:

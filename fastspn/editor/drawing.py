@@ -10,7 +10,7 @@ from contextlib import suppress
 from itertools import count
 from typing import Any, TypedDict
 
-from fastspn.errors import ModelError, shorten, unknown
+from fastspn.errors import about, shorten, unknown
 from fastspn.net.elements import ARC_KINDS, Transition, Value, element_table
 from fastspn.net.net import Net
 
@@ -74,8 +74,9 @@ def to_drawing(net: Net) -> Drawing:
     places, transitions = ids_by_name(nodes)
     for name, transition in net.transitions.items():
         for kind in ARC_KINDS:
-            for place in getattr(transition, kind).keys() - places.keys():
-                raise ModelError(f"transition {shorten(name)!r}: {kind}: {unknown('place', place, places)}")
+            if loose := [place for place in getattr(transition, kind) if place not in places]:
+                with about(f"transition {shorten(name)!r}: {kind}"):
+                    raise unknown("place", loose[0], places)
     arcs = [
         Arc(
             id=next(ids),

@@ -15,7 +15,9 @@ def test_edit_prints_its_address_serves_the_file_and_stops_on_ctrl_c(folder, mon
     command = [sys.executable, "-m", "fastspn", "edit", "repair.toml", "--no-browser"]
     # A shell starts its background jobs with Ctrl-C ignored, and their children would inherit that.
     heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as process:
+    with subprocess.Popen(
+        command, cwd=folder, stdout=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c
+    ) as process:
         try:
             origin, token = re.search(
                 r"(http://127\.0\.0\.1:\d+)/\?token=(\S+)", process.stdout.readline()

@@ -51,6 +51,28 @@ def test_comments_outlive_edits_renamings_and_repeated_saves(actions, folder):
     assert all(comment in (folder / "repair.toml").read_text() for comment in comments)
 
 
+@pytest.mark.parametrize("path", ["kanban.toml", "queue.toml", "repair.toml", "tank.toml", "timeout.toml"])
+def test_the_heading_of_a_file_outlives_sweeping_changes(actions, folder, path):
+    heading = (folder / path).read_text().partition("\n")[0]
+    drawing, file = actions.open(path).values()
+    gone, renamed = drawing["nodes"][-1], drawing["nodes"][0]
+    drawing["nodes"][-1] = {
+        "id": 999,
+        "type": "buffer",
+        "name": "new",
+        "x": 0,
+        "y": 0,
+        "fields": {"capacity": "2"},
+    }
+    drawing["arcs"] = [arc for arc in drawing["arcs"] if arc["transition"] != gone["id"]]
+    drawing["arcs"][0] |= {"kind": "sets", "bends": [{"x": 1, "y": 2}]}
+    drawing |= {"time": "continuous", "measures": []}
+    renamed["name"] = "место 1"
+    actions.save(drawing, file, path)
+    assert to_net(actions.open(path)["drawing"]) == to_net(drawing)
+    assert (folder / path).read_text().startswith(heading)
+
+
 @pytest.mark.parametrize("path", ["draft.toml", "draft.pnml"])
 def test_unfinished_work_can_be_saved_and_reopened(actions, path):
     opened = actions.open("repair.toml")

@@ -1,7 +1,7 @@
 // Everything that a button or a key can do.
 
 import { exportSvg, holdSpace } from "./canvas/canvas.js";
-import { TOOLS, chooseTool } from "./canvas/tools.js";
+import { chooseTool, TOOLS } from "./canvas/tools.js";
 import { netViewport } from "./canvas/viewport.js";
 import { ask } from "./core/dialog.js";
 import { baseName, download } from "./core/download.js";
@@ -12,7 +12,7 @@ import { state, update } from "./core/state.js";
 import { button, h } from "./core/view.js";
 import { browse, newNet, save, saveAs } from "./files.js";
 import { stepBack, togglePlay } from "./panels/game.js";
-import { MODES, currentScene, switchTo } from "./panels/modes.js";
+import { currentScene, MODES, switchTo } from "./panels/modes.js";
 
 const NUDGE = 10;
 const DUPLICATE_OFFSET = 40;
@@ -34,13 +34,22 @@ export const COMMANDS = {
   duplicate: { label: "Duplicate", keys: ["Ctrl+D"], run: duplicateSelection, when: selecting },
   delete: { label: "Delete", keys: ["Delete", "Backspace"], run: deleteSelection, when: selecting },
   nudge: { label: "Move", keys: ["←", "→", "↑", "↓"], run: nudge, when: selecting },
-  rename: { label: "Rename", keys: ["F2"], run: () => document.querySelector(".panel input").select(), when: selecting },
-  escape: { label: "Back to selecting", keys: ["Escape"], run: escape },
+  rename: {
+    label: "Rename",
+    keys: ["F2"],
+    run: () => document.querySelector(".panel input").select(),
+    when: selecting,
+  },
+  escape: { label: "Back to selecting", keys: ["Escape"], run: backOut },
   layout: { label: "Lay out", keys: ["L"], run: layOut, when: editing },
   zoomOut: { label: "Zoom out", symbol: "−", keys: ["-"], run: () => netViewport.zoom(0.8) },
   zoomIn: { label: "Zoom in", symbol: "+", keys: ["+", "="], run: () => netViewport.zoom(1.25) },
   fit: { label: "Fit", keys: ["F"], run: () => netViewport.fit() },
-  mode: { label: "Edit, Play, Graph, Analyse", keys: ["1", "2", "3", "4"], run: (key) => switchTo(Object.keys(MODES)[key - 1]) },
+  mode: {
+    label: "Edit, Play, Graph, Analyse",
+    keys: ["1", "2", "3", "4"],
+    run: (key) => switchTo(Object.keys(MODES)[key - 1]),
+  },
   back: { label: "Step back in the game", keys: ["←"], run: stepBack, when: playing },
   random: { label: "Play at random, or pause", keys: ["R"], run: togglePlay, when: playing },
   help: { label: "Keys", keys: ["?"], run: showKeys },
@@ -71,7 +80,7 @@ function nudge(key) {
   edit((drawing) => move(drawing, state.selection, dx * NUDGE, dy * NUDGE), state.selection);
 }
 
-function escape() {
+function backOut() {
   if (state.sketch) update({ sketch: null });
   else if (state.tool === "select") update({ selection: new Set() });
   else chooseTool("select");
@@ -84,10 +93,21 @@ async function layOut() {
 }
 
 function showKeys() {
-  const line = ({ label, keys }) => [h("dt", {}, label), h("dd", {}, keys.map((key) => h("kbd", {}, key)))];
+  const line = ({ label, keys }) => [
+    h("dt", {}, label),
+    h(
+      "dd",
+      {},
+      keys.map((key) => h("kbd", {}, key)),
+    ),
+  ];
   return ask("Keys", (answer) => [
     h("dl", { class: "keys" }, Object.values(COMMANDS).map(line)),
-    h("footer", {}, button("Close", () => answer(null))),
+    h(
+      "footer",
+      {},
+      button("Close", () => answer(null)),
+    ),
   ]);
 }
 
@@ -101,7 +121,9 @@ const ARROWS = { ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown:
 
 function chordOf({ key, code, ctrlKey, metaKey, altKey, shiftKey }) {
   // On a keyboard for another alphabet, a letter is known by its position.
-  const letter = /^[a-z]$/i.test(key) ? key.toUpperCase() : /^[^ -~]$/.test(key) && code.match(/^Key(.)$/)?.[1];
+  const letter = /^[a-z]$/i.test(key)
+    ? key.toUpperCase()
+    : /^[^ -~]$/.test(key) && code.match(/^Key(.)$/)?.[1];
   const parts = [(ctrlKey || metaKey) && "Ctrl", altKey && "Alt", letter && shiftKey && "Shift"];
   return [...parts, letter || (ARROWS[key] ?? key)].filter(Boolean).join("+");
 }
@@ -110,7 +132,9 @@ export function onKeyDown(event) {
   if (state.dialog) return;
   const chord = chordOf(event);
   const typing = event.target.matches("input, select");
-  const command = Object.values(COMMANDS).find(({ keys, when }) => keys.includes(chord) && (when?.() ?? true));
+  const command = Object.values(COMMANDS).find(
+    ({ keys, when }) => keys.includes(chord) && (when?.() ?? true),
+  );
   const tool = Object.keys(TOOLS).find((name) => TOOLS[name].key === chord);
   if (typing && !command?.typing) return;
   if (command) {

@@ -4,7 +4,7 @@ import { netViewport } from "./canvas/viewport.js";
 import { ask, choices, choose } from "./core/dialog.js";
 import { baseName } from "./core/download.js";
 import { begin, isUnsaved, markSaved } from "./core/history.js";
-import { call } from "./core/server.js";
+import { call, Refusal } from "./core/server.js";
 import { state, tell, update } from "./core/state.js";
 import { button, h } from "./core/view.js";
 import { renaming } from "./panels/fields.js";
@@ -28,7 +28,12 @@ export async function open(origin) {
 
 async function mayDiscard() {
   if (!isUnsaved()) return true;
-  const answer = await choose("Unsaved changes", "This net has changes that are not saved.", "Discard", "Save");
+  const answer = await choose(
+    "Unsaved changes",
+    "This net has changes that are not saved.",
+    "Discard",
+    "Save",
+  );
   return answer === "Discard" || (answer === "Save" && (await save()));
 }
 
@@ -37,14 +42,15 @@ export async function newNet() {
 }
 
 export async function openFiles(files) {
-  if (files.length && (await mayDiscard())) await open({ uploads: await Promise.all([...files].map(upload)) });
+  if (files.length && (await mayDiscard()))
+    await open({ uploads: await Promise.all([...files].map(upload)) });
 }
 
 function upload(file) {
   return new Promise((resolve, reject) => {
     const reader = new FileReader();
     reader.onload = () => resolve({ name: file.name, base64: reader.result.split(",").at(-1) });
-    reader.onerror = () => reject(new Error(`${file.name}: cannot read it`));
+    reader.onerror = () => reject(new Refusal(`${file.name}: cannot read it`));
     reader.readAsDataURL(file);
   });
 }
@@ -58,19 +64,42 @@ export async function browse() {
     update();
   };
   const entryView = ({ name, path, folder }, answer) =>
-    folder ? button(`${name}/`, () => enter(path), { class: "folder" }) : button(name, () => answer({ path }));
+    folder
+      ? button(`${name}/`, () => enter(path), { class: "folder" })
+      : button(name, () => answer({ path }));
   const modelView = ({ name, summary }, answer) =>
-    button([name, h("small", {}, summary)], () => answer({ gallery: name }), { "aria-label": name, title: summary });
+    button([name, h("small", {}, summary)], () => answer({ gallery: name }), {
+      "aria-label": name,
+      title: summary,
+    });
 
   const origin = await ask("Open", (answer) => [
     h(
       "div",
       { class: "columns" },
-      h("section", {}, h("h3", {}, listing.title), list(listing.entries.map((entry) => entryView(entry, answer)))),
-      h("section", {}, h("h3", {}, "Gallery"), list(state.session.gallery.map((model) => modelView(model, answer)))),
+      h(
+        "section",
+        {},
+        h("h3", {}, listing.title),
+        list(listing.entries.map((entry) => entryView(entry, answer))),
+      ),
+      h(
+        "section",
+        {},
+        h("h3", {}, "Gallery"),
+        list(state.session.gallery.map((model) => modelView(model, answer))),
+      ),
     ),
-    h("input", { type: "file", multiple: true, hidden: true, onchange: (event) => answer({ files: event.target.files }) }),
-    choices(answer, button("From another folder…", () => document.querySelector("dialog input").click())),
+    h("input", {
+      type: "file",
+      multiple: true,
+      hidden: true,
+      onchange: (event) => answer({ files: event.target.files }),
+    }),
+    choices(
+      answer,
+      button("From another folder…", () => document.querySelector("dialog input").click()),
+    ),
   ]);
   if (origin?.files) await openFiles(origin.files);
   else if (origin && (await mayDiscard())) await open(origin);

@@ -5,11 +5,11 @@ import { paletteView } from "./canvas/tools.js";
 import { commandButton, onKeyDown } from "./commands.js";
 import { dialogView } from "./core/dialog.js";
 import { isUnsaved } from "./core/history.js";
-import { call } from "./core/server.js";
+import { call, Refusal } from "./core/server.js";
 import { complain, onUpdate, state, update } from "./core/state.js";
 import { button, classes, h, patch } from "./core/view.js";
 import { open, openFiles } from "./files.js";
-import { MODES, currentScene, switchTo } from "./panels/modes.js";
+import { currentScene, MODES, switchTo } from "./panels/modes.js";
 
 const group = (...names) => h("div", { class: "group" }, names.map(commandButton));
 
@@ -30,7 +30,12 @@ function messageView() {
   if (!state.message) return null;
   const { text, error } = state.message;
   const dismiss = button("×", () => update({ message: null }), { class: "quiet", "aria-label": "Dismiss" });
-  return h("div", { class: classes("message", error && "error"), role: error ? "alert" : "status" }, text, dismiss);
+  return h(
+    "div",
+    { class: classes("message", error && "error"), role: error ? "alert" : "status" },
+    text,
+    dismiss,
+  );
 }
 
 function editorView() {
@@ -51,7 +56,10 @@ onUpdate(() => {
   patch(document.getElementById("editor"), page.children);
 });
 
-addEventListener("unhandledrejection", (event) => complain(event.reason));
+addEventListener("unhandledrejection", (event) => {
+  complain(event.reason);
+  if (event.reason instanceof Refusal) event.preventDefault();
+});
 addEventListener("keydown", onKeyDown);
 addEventListener("keyup", (event) => event.key === " " && holdSpace(false));
 addEventListener("beforeunload", (event) => isUnsaved() && event.preventDefault());

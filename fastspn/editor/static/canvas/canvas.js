@@ -2,13 +2,14 @@
 
 import { state, update } from "../core/state.js";
 import { classes, h, patch } from "../core/view.js";
-import { arrange, roundedPath } from "./geometry.js";
+import { arrange, offset, pair, roundedPath, route } from "./geometry.js";
 import { doubleClick, hit, hover, press } from "./gestures.js";
 import { labelViews } from "./labels.js";
 import { arcView, arrow, nodeView } from "./notation.js";
 import { netViewport } from "./viewport.js";
 
 const EXPORT_MARGIN = 12;
+const splits = new WeakMap();
 let spaceHeld = false;
 
 export function holdSpace(held) {
@@ -22,7 +23,6 @@ export function holdSpace(held) {
  */
 export function canvasView(scene) {
   const editing = state.mode === "edit";
-  const layout = arrange(state.drawing);
   const attributes = {
     class: classes("notation", editing ? `tool-${state.tool}` : "viewing", spaceHeld && "panning"),
     onpointerdown(event) {
@@ -43,25 +43,72 @@ export function canvasView(scene) {
     faulty.has(id) && "faulty",
     scene.enabled?.has(id) && "enabled",
   ];
-  const overlay = editing ? [bendHandles(), sketchView()] : flyingTokens(layout.routes, scene.firing);
-  return netViewport.view(attributes, netView(layout, scene, marks), overlay);
+  if (state.sketch?.carried) return netViewport.view(attributes, carryingView(state.sketch, marks));
+  const picture = draw(scene, marks);
+  const overlay = editing ? [bendHandles(), sketchView()] : flyingTokens(picture.routes, scene.firing);
+  return netViewport.view(attributes, layer(picture.arcs, picture.nodes), overlay);
 }
 
-function netView({ figures, routes }, { contents, badges }, marks) {
+/** The figures and routes of the drawing, and their views as `nodes` and `arcs`. */
+function draw({ contents, badges }, marks) {
+  const { figures, routes } = arrange(state.drawing);
   const labels = labelViews(figures, badges);
-  const arcs = routes.map((route) => arcView(route, marks(route.arc.id)));
   const nodes = figures.map((figure, index) => {
     const { id } = figure.node;
-    return nodeView(figure, { content: (contents ?? state.initial).get(id), label: labels[index], marks: marks(id) });
+    return nodeView(figure, {
+      content: (contents ?? state.initial).get(id),
+      label: labels[index],
+      marks: marks(id),
+    });
   });
-  return [h("g", {}, arcs), h("g", {}, nodes)];
+  return { figures, routes, nodes, arcs: routes.map((link) => arcView(link, marks(link.arc.id))) };
+}
+
+const layer = (arcs, nodes) => h("g", {}, h("g", {}, arcs), h("g", {}, nodes));
+
+/**
+ * While nodes are dragged, what stays and what is carried are each drawn once, on a layer of its own.
+ * Only the arcs between the two are drawn for every frame, so the size of the net hardly matters.
+ */
+function carryingView({ carried, shift }, marks) {
+  if (!splits.has(carried)) splits.set(carried, split(draw({}, marks), carried));
+  const { still, moving, stretched } = splits.get(carried);
+  const shifted = (figure) =>
+    carried.has(figure.node.id) ? { ...figure, ...offset(figure, shift, 1) } : figure;
+  const arcs = stretched.map((link) =>
+    arcView(
+      route({ ...link, source: shifted(link.source), target: shifted(link.target) }),
+      marks(link.arc.id),
+    ),
+  );
+  return [
+    still,
+    h("g", { class: "lifted" }, arcs),
+    h("g", { class: "lifted", transform: `translate(${pair(shift)})` }, moving),
+  ];
+}
+
+function split({ figures, routes, nodes, arcs }, carried) {
+  const carriedEnds = ({ arc }) => carried.has(arc.place) + carried.has(arc.transition);
+  const part = (isCarried) =>
+    layer(
+      arcs.map((view, index) => carriedEnds(routes[index]) === 2 * isCarried && view),
+      nodes.map((view, index) => carried.has(figures[index].node.id) === isCarried && view),
+    );
+  return {
+    still: part(false),
+    moving: part(true),
+    stretched: routes.filter((link) => carriedEnds(link) === 1),
+  };
 }
 
 function bendHandles() {
   return state.drawing.arcs
     .filter((arc) => state.selection.has(arc.id))
     .flatMap(({ id, bends }) =>
-      bends.map(({ x, y }, bend) => h("circle", { class: "bend", cx: x, cy: y, r: 5, "data-id": id, "data-bend": bend })),
+      bends.map(({ x, y }, bend) =>
+        h("circle", { class: "bend", cx: x, cy: y, r: 5, "data-id": id, "data-bend": bend }),
+      ),
     );
 }
 
@@ -91,9 +138,11 @@ export function exportSvg(scene) {
   const size = { width: Math.ceil(width) + 2 * EXPORT_MARGIN, height: Math.ceil(height) + 2 * EXPORT_MARGIN };
   const viewBox = `${x - EXPORT_MARGIN} ${y - EXPORT_MARGIN} ${size.width} ${size.height}`;
   const rules = [...document.getElementById("notation").sheet.cssRules].map((rule) => rule.cssText);
-  const net = netView(arrange(state.drawing), scene, () => []);
+  const { arcs, nodes } = draw(scene, () => []);
   const holder = document.createElement("div");
-  patch(holder, [h("svg", { class: "notation", viewBox, ...size }, h("style", {}, rules.join("\n")), net)]);
+  patch(holder, [
+    h("svg", { class: "notation", viewBox, ...size }, h("style", {}, rules.join("\n")), arcs, nodes),
+  ]);
   for (const aid of holder.querySelectorAll(".halo, .reach")) aid.remove();
   return new XMLSerializer().serializeToString(holder.firstChild);
 }

@@ -33,26 +33,32 @@ export function beside(from, to, sideways) {
 export function arrange({ nodes, arcs }) {
   const figures = new Map(nodes.map((node) => [node.id, { node, x: node.x, y: node.y, spokes: [] }]));
   const lanes = Map.groupBy(arcs, (arc) => (arc.bends.length ? arc.id : `${arc.place} ${arc.transition}`));
-  const routes = [...lanes.values()].flatMap((bundle) =>
-    bundle.map((arc, lane) => route(arc, figures, (lane - (bundle.length - 1) / 2) * LANE_WIDTH)),
+  const links = [...lanes.values()].flatMap((bundle) =>
+    bundle.map((arc, lane) => link(arc, figures, (lane - (bundle.length - 1) / 2) * LANE_WIDTH)),
   );
   for (const figure of figures.values()) Object.assign(figure, halfSize(figure));
-  for (const route of routes) {
-    const { source, target, via } = route;
-    route.points = [rim(source, via[0] ?? target), ...via, rim(target, via.at(-1) ?? source)];
-  }
-  return { figures: [...figures.values()], routes };
+  return { figures: [...figures.values()], routes: links.map(route) };
 }
 
 /** Straight arcs between the same two nodes bow apart, each by its `bow`. */
-function route(arc, figures, bow) {
+function link(arc, figures, bow) {
   const [place, transition] = [figures.get(arc.place), figures.get(arc.transition)];
-  const outward = leavesTransition(arc.kind);
-  const [source, target] = outward ? [transition, place] : [place, transition];
-  const via = bow ? [beside(place, transition, bow * 1.5)] : arc.bends;
-  source.spokes.push(direction(source, via[0] ?? target));
-  target.spokes.push(direction(target, via.at(-1) ?? source));
-  return { arc, source, target, via, bow: outward ? -bow : bow };
+  const [source, target] = leavesTransition(arc.kind) ? [transition, place] : [place, transition];
+  source.spokes.push(direction(source, arc.bends[0] ?? target));
+  target.spokes.push(direction(target, arc.bends.at(-1) ?? source));
+  return { arc, source, target, bow: source === place ? bow : -bow };
+}
+
+/** A link with the `points` that its line passes, from outline to outline. */
+export function route({ arc, source, target, bow }) {
+  const via = bow ? [beside(source, target, bow * 1.5)] : arc.bends;
+  return {
+    arc,
+    source,
+    target,
+    bow,
+    points: [rim(source, via[0] ?? target), ...via, rim(target, via.at(-1) ?? source)],
+  };
 }
 
 /** A transition stands across the flow through it. */
@@ -71,7 +77,11 @@ function rim(figure, towards) {
 
 export function boxRim(centre, halfWidth, halfHeight, towards) {
   const heading = direction(centre, towards);
-  return offset(centre, heading, Math.min(halfWidth / Math.abs(heading.x), halfHeight / Math.abs(heading.y)) + 1);
+  return offset(
+    centre,
+    heading,
+    Math.min(halfWidth / Math.abs(heading.x), halfHeight / Math.abs(heading.y)) + 1,
+  );
 }
 
 /** A line through points, with its corners rounded by at most `radius`. */
@@ -89,13 +99,20 @@ export function roundedPath(points, radius) {
 export function nearestSegment(points, point) {
   const detours = points
     .slice(1)
-    .map((end, index) => distance(points[index], point) + distance(point, end) - distance(points[index], end));
+    .map(
+      (end, index) => distance(points[index], point) + distance(point, end) - distance(points[index], end),
+    );
   return detours.indexOf(Math.min(...detours));
 }
 
 /** The rectangle that two corners span. */
 export function span(a, b) {
-  return { x: Math.min(a.x, b.x), y: Math.min(a.y, b.y), width: Math.abs(a.x - b.x), height: Math.abs(a.y - b.y) };
+  return {
+    x: Math.min(a.x, b.x),
+    y: Math.min(a.y, b.y),
+    width: Math.abs(a.x - b.x),
+    height: Math.abs(a.y - b.y),
+  };
 }
 
 export function contains(box, { x, y }) {

@@ -48,15 +48,20 @@ function dragNodes(start, node) {
   if (start.shiftKey) return toggle(node.id);
   if (!state.selection.has(node.id)) select(node.id);
   const grip = locate(start);
-  const [dx, dy] = [node.x - grip.x, node.y - grip.y];
+  const carried = new Set(state.selection);
+  const shiftTo = (event) => {
+    const { x, y } = locate(event);
+    const goal = snap({ x: node.x + x - grip.x, y: node.y + y - grip.y });
+    return { x: goal.x - node.x, y: goal.y - node.y };
+  };
   drag(start, {
-    move(event) {
-      const { x, y } = locate(event);
-      const goal = snap({ x: x + dx, y: y + dy });
-      const now = find(state.drawing, node.id) ?? goal;
-      edit((drawing) => move(drawing, state.selection, goal.x - now.x, goal.y - now.y), start);
+    move: (event) => update({ sketch: { carried, shift: shiftTo(event) } }),
+    end(moved) {
+      const shift = state.sketch?.shift;
+      update({ sketch: null });
+      if (!moved) select(node.id);
+      else if (shift) edit((drawing) => move(drawing, carried, shift.x, shift.y));
     },
-    end: (moved) => moved || select(node.id),
   });
 }
 
@@ -92,7 +97,9 @@ function drawArc(start, node, kind) {
     else state.sketch.bends.push(snap(locate(start)));
   } else if (node) {
     update({ sketch: { source: node, bends: [], end: locate(start) } });
-    drag(start, { end: (moved, event) => moved && hit(event).node !== node && finishArc(hit(event).node, kind) });
+    drag(start, {
+      end: (moved, event) => moved && hit(event).node !== node && finishArc(hit(event).node, kind),
+    });
   }
 }
 

@@ -28,10 +28,12 @@ function details(node) {
 /** The view of each figure's label. A badge takes the place of the details. */
 export function labelViews(figures, badges) {
   const taken = new Boxes();
-  figures.forEach((figure) => taken.add(figure));
+  for (const figure of figures) taken.add(figure);
   return figures.map((figure) => {
     const badge = badges?.get(figure.node.id);
-    const lines = [figure.node.name, ...(badge ? [badge] : details(figure.node))].map((line) => shorten(line, LABEL_LENGTH));
+    const lines = [figure.node.name, ...(badge ? [badge] : details(figure.node))].map((line) =>
+      shorten(line, LABEL_LENGTH),
+    );
     const boxes = SIDES.map((side) => labelBox(figure, side, lines));
     const costs = boxes.map((box, rank) => rank / 20 + crowding(figure, box.side) + taken.overlaps(box) / 2);
     const box = boxes[costs.indexOf(Math.min(...costs))];
@@ -57,7 +59,11 @@ function linesView(figure, { side, width, height, ...centre }, lines, kind) {
   const x = Math.round(centre.x - side.x * width - figure.x);
   const top = Math.round(centre.y - height - figure.y);
   return lines.map((line, number) =>
-    h("text", { class: `label ${side.name} ${number ? kind : "name"}`, x, y: top + (number + 0.5) * LINE_HEIGHT }, line),
+    h(
+      "text",
+      { class: `label ${side.name} ${number ? kind : "name"}`, x, y: top + (number + 0.5) * LINE_HEIGHT },
+      line,
+    ),
   );
 }
 
@@ -74,7 +80,9 @@ class Boxes {
     let count = 0;
     for (let cell = 0; cell < 9; cell++) {
       for (const other of this.#cells.get(this.#key(box, (cell % 3) - 1, Math.floor(cell / 3) - 1)) ?? []) {
-        const apart = Math.abs(other.x - box.x) >= other.width + box.width || Math.abs(other.y - box.y) >= other.height + box.height;
+        const apart =
+          Math.abs(other.x - box.x) >= other.width + box.width ||
+          Math.abs(other.y - box.y) >= other.height + box.height;
         if (!apart) count++;
       }
     }

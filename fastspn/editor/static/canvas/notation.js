@@ -3,16 +3,17 @@
 import { isTransition, timingOf } from "../core/drawing.js";
 import { formatNumber, shorten } from "../core/text.js";
 import { classes, h } from "../core/view.js";
-import { PLACE_RADIUS, beside, direction, offset, pair, roundedPath } from "./geometry.js";
+import { beside, direction, offset, PLACE_RADIUS, pair, roundedPath } from "./geometry.js";
 import { LABEL_LENGTH } from "./labels.js";
 
 const TANK_RADIUS = PLACE_RADIUS - 4;
 const HEAD_LENGTH = 9;
 const CORNER_RADIUS = 16;
-const DISTRIBUTION = /^\s*(uniform|exponential|erlang|truncated_exponential|triangular|weibull|lognormal|pareto|mixture)\b/;
+const DISTRIBUTION =
+  /^\s*(uniform|exponential|erlang|truncated_exponential|triangular|weibull|lognormal|pareto|mixture)\b/;
 
 // Up to five tokens lie as on a die.
-// prettier-ignore
+// biome-ignore format: one line for each count
 const PIPS = [
   [],
   [[0, 0]],
@@ -39,7 +40,8 @@ export function symbol(figure, content) {
   const { node } = figure;
   if (isTransition(node)) {
     const timing = DISTRIBUTION.test(node.fields.delay ?? "") ? "general" : timingOf(node);
-    const inner = (timing === "speed" || timing === "probability") && box(figure, -3.5, { class: `inner ${timing}` });
+    const inner =
+      (timing === "speed" || timing === "probability") && box(figure, -3.5, { class: `inner ${timing}` });
     return [box(figure, 0, { class: `outline ${timing}` }), inner];
   }
   const inside = node.type === "buffer" ? fluid(content) : tokens(content?.amount);
@@ -70,10 +72,13 @@ function fluid({ amount, capacity } = {}) {
 }
 
 export function arcView({ arc, source, target, points, bow }, marks) {
-  const piped = [source, target].some(({ node }) => node.type === "buffer") && /^(in|out)puts$/.test(arc.kind);
+  const piped =
+    [source, target].some(({ node }) => node.type === "buffer") && /^(in|out)puts$/.test(arc.kind);
   const weight = arc.kind === "sets" ? `= ${arc.weight}` : arc.weight;
   const middle = Math.floor((points.length - 1) / 2);
-  const spot = bow ? beside(points[0], points[2], bow * 1.5 + Math.sign(bow) * 4) : beside(points[middle], points[middle + 1], 10);
+  const spot = bow
+    ? beside(points[0], points[2], bow * 1.5 + Math.sign(bow) * 4)
+    : beside(points[middle], points[middle + 1], 10);
   return h(
     "g",
     { class: classes("arc", ...marks), "data-id": arc.id },

@@ -5,6 +5,11 @@ import { button, h } from "../core/view.js";
 import { halfSize } from "./geometry.js";
 import { arrow, symbol } from "./notation.js";
 
+const ICON_LINE = [
+  { x: -17, y: 13 },
+  { x: 17, y: -13 },
+];
+
 const nodeTool = (label, key, type, fields) => ({
   label,
   key,
@@ -45,15 +50,18 @@ export function chooseTool(tool) {
 
 function icon({ node, arc }) {
   if (node) return symbol({ node, ...halfSize({ node, spokes: [] }) });
-  // prettier-ignore
-  if (arc) return arrow([{ x: -17, y: 13 }, { x: 17, y: -13 }], arc.kind ?? "inputs");
+  if (arc) return arrow(ICON_LINE, arc.kind ?? "inputs");
   return h("path", { class: "outline", d: "M-9 -16V12L-2 6L3 17L8 15L3 4H12Z" });
 }
 
 export function paletteView() {
   const buttons = Object.entries(TOOLS).map(([name, tool]) =>
     button(
-      [h("svg", { class: "notation", viewBox: "-21 -21 42 42" }, icon(tool)), tool.label, h("kbd", {}, tool.key)],
+      [
+        h("svg", { class: "notation", viewBox: "-21 -21 42 42" }, icon(tool)),
+        tool.label,
+        h("kbd", {}, tool.key),
+      ],
       () => chooseTool(name),
       { "aria-label": tool.label, "aria-pressed": String(state.tool === name) },
     ),

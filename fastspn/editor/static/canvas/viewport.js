@@ -1,6 +1,5 @@
 // Pan and zoom of a picture.
 
-import { update } from "../core/state.js";
 import { h } from "../core/view.js";
 import { distance } from "./geometry.js";
 
@@ -49,11 +48,10 @@ export class Viewport {
       const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
       this.zoom(Math.exp(-pixels / (event.ctrlKey ? 150 : 600)), event);
     };
-    const transform = `translate(${this.x} ${this.y}) scale(${this.scale})`;
     return h(
       "svg",
       { id: this.id, onwheel, ...attributes },
-      h("g", { transform }, h("g", { class: "content" }, content), overlay),
+      h("g", { transform: this.#transform }, h("g", { class: "content" }, content), overlay),
     );
   }
 
@@ -94,7 +92,12 @@ export class Viewport {
 
   #set(x, y, scale) {
     Object.assign(this, { x, y, scale });
-    update();
+    // Nothing else changes, so there is no need to work out the views again.
+    this.content.parentNode.setAttribute("transform", this.#transform);
+  }
+
+  get #transform() {
+    return `translate(${this.x} ${this.y}) scale(${this.scale})`;
   }
 }
 

@@ -16,7 +16,12 @@ export function ask(title, body) {
 
 /** A row of buttons that ends a dialog: Cancel, then the others. */
 export function choices(answer, ...buttons) {
-  return h("footer", {}, button("Cancel", () => answer(null)), buttons);
+  return h(
+    "footer",
+    {},
+    button("Cancel", () => answer(null)),
+    buttons,
+  );
 }
 
 /** Ask a question, and resolve to the label of the button pressed. The last is the suggested one. */
@@ -25,7 +30,9 @@ export function choose(title, question, ...labels) {
     h("p", {}, question),
     choices(
       answer,
-      labels.map((label) => button(label, () => answer(label), { class: label === labels.at(-1) && "primary" })),
+      labels.map((label) =>
+        button(label, () => answer(label), { class: label === labels.at(-1) && "primary" }),
+      ),
     ),
   ]);
 }

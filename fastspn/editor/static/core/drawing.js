@@ -56,7 +56,9 @@ export function addDefinition(drawing, section) {
 }
 
 export function findArc(drawing, { kind, place, transition }) {
-  return drawing.arcs.find((arc) => arc.kind === kind && arc.place === place && arc.transition === transition);
+  return drawing.arcs.find(
+    (arc) => arc.kind === kind && arc.place === place && arc.transition === transition,
+  );
 }
 
 /** Join two nodes. With no `kind`, the direction decides. Drawing an arc again adds to its weight. */
@@ -91,7 +93,8 @@ export function remove(drawing, ids) {
   }
 }
 
-const arcsWithin = (drawing, ids) => drawing.arcs.filter((arc) => ids.has(arc.place) && ids.has(arc.transition));
+const arcsWithin = (drawing, ids) =>
+  drawing.arcs.filter((arc) => ids.has(arc.place) && ids.has(arc.transition));
 
 /** Move nodes, and the bends of the arcs between them. */
 export function move(drawing, ids, dx, dy) {

@@ -7,17 +7,20 @@ const token = new URLSearchParams(location.search).get("token");
 // The server hangs up on a larger request, and the browser would not say why.
 const MAX_REQUEST_MEBIBYTES = 32;
 
+/** An error that is meant for the user, and is no fault of the page. */
+export class Refusal extends Error {}
+
 async function post(action, request) {
   const body = new Blob([JSON.stringify(request)]);
-  if (body.size > MAX_REQUEST_MEBIBYTES * 2 ** 20) throw new Error("This is too large for the editor.");
+  if (body.size > MAX_REQUEST_MEBIBYTES * 2 ** 20) throw new Refusal("This is too large for the editor.");
   const response = await fetch(`api/${action}`, {
     method: "POST",
     headers: { "Content-Type": "application/json", Authorization: `Bearer ${token}` },
     body,
   }).catch(() => {
-    throw new Error("The editor's server does not answer. Is fastspn edit still running?");
+    throw new Refusal("The editor's server does not answer. Is fastspn edit still running?");
   });
-  if (!response.ok) throw new Error((await response.json()).error);
+  if (!response.ok) throw new Refusal((await response.json()).error);
   return response;
 }
 

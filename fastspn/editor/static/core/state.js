@@ -10,7 +10,7 @@ export const state = {
   // What the library makes of the drawing: its problems, and the initial content of each place.
   problems: [],
   initial: new Map(),
-  // The selection box or the unfinished arc under the pointer.
+  // What is under the pointer: a selection box, an unfinished arc, or nodes being carried.
   sketch: null,
   dialog: null,
   message: null,

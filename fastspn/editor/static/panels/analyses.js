@@ -23,7 +23,7 @@ export const analyses = {
     current = meaning();
   },
   forget() {
-    sheets.forEach(({ job }) => job?.cancel());
+    for (const { job } of sheets.values()) job?.cancel();
     sheets.clear();
   },
   scene() {
@@ -76,7 +76,12 @@ function view() {
     h(
       "form",
       { key: chosen, onsubmit: run },
-      h("header", {}, h("p", {}, chosen.summary), h("button", { class: "primary", disabled: job?.running }, "Run")),
+      h(
+        "header",
+        {},
+        h("p", {}, chosen.summary),
+        h("button", { class: "primary", disabled: job?.running }, "Run"),
+      ),
       chosen.parameters.map(parameterView),
       job && jobView(job),
       stale && h("p", { class: "note" }, "The net has changed since these results were computed."),

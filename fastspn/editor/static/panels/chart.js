@@ -31,7 +31,11 @@ const choices = new WeakMap();
 /** The first column of a table against its others. A click in the legend shows or hides a curve. */
 export function chartView(table) {
   const { columns } = table;
-  if (!choices.has(table)) choices.set(table, COLOURS.map((_, colour) => (columns[colour + 1] ? colour + 1 : null)));
+  if (!choices.has(table))
+    choices.set(
+      table,
+      COLOURS.map((_, colour) => (columns[colour + 1] ? colour + 1 : null)),
+    );
   const drawn = choices.get(table);
   const toggle = (column) => {
     if (drawn.includes(column)) drawn[drawn.indexOf(column)] = null;
@@ -44,13 +48,24 @@ export function chartView(table) {
     const attributes = { class: classes("quiet", !colour && "off"), title: "Show or hide" };
     return button([swatch, shorten(name, 30)], () => toggle(column), attributes);
   };
-  return h("figure", { class: "chart" }, plotView(table, drawn), h("figcaption", {}, columns.map(key).slice(1)));
+  return h(
+    "figure",
+    { class: "chart" },
+    plotView(table, drawn),
+    h("figcaption", {}, columns.map(key).slice(1)),
+  );
 }
 
 function plotView({ columns, rows }, drawn) {
-  const curves = drawn.map((column) => rows.map((row) => [row[0], row[column]]).filter((point) => point.every(Number.isFinite)));
+  const curves = drawn.map((column) =>
+    rows.map((row) => [row[0], row[column]]).filter((point) => point.every(Number.isFinite)),
+  );
   const heights = curves.flat().map(([, y]) => y);
-  const across = axis(rows.map(([x]) => x), PLOT.left, PLOT.right);
+  const across = axis(
+    rows.map(([x]) => x),
+    PLOT.left,
+    PLOT.right,
+  );
   const up = axis(heights.length ? heights : [0], PLOT.bottom, PLOT.top);
   const line = (curve, colour) => {
     const pixels = curve.map(([x, y]) => pair({ x: across.pixel(x), y: up.pixel(y) }));

@@ -24,7 +24,8 @@ export function problemOf(entry, field) {
 }
 
 export function textInput(value, attributes) {
-  const onkeydown = (event) => (event.key === "Enter" || event.key === "Escape") && !event.target.form && event.target.blur();
+  const onkeydown = (event) =>
+    (event.key === "Enter" || event.key === "Escape") && !event.target.form && event.target.blur();
   return h("input", { value, spellcheck: "false", autocomplete: "off", onkeydown, ...attributes });
 }
 
@@ -40,7 +41,10 @@ export function menu(options, value, onChoose, attributes = {}) {
 export function formulaInput(entry, field, attributes = {}) {
   const { optional, ...others } = attributes;
   const texts = field in entry ? entry : entry.fields;
-  const store = (text) => (text || !optional ? (texts[field] = text) : delete texts[field]);
+  function store(text) {
+    if (text || !optional) texts[field] = text;
+    else delete texts[field];
+  }
   return textInput(texts[field] ?? "", {
     class: "formula",
     "aria-invalid": String(Boolean(problemOf(entry, field))),
@@ -53,7 +57,11 @@ export function formulaInput(entry, field, attributes = {}) {
 export function nameInput(entry, attributes = {}) {
   async function rename(input) {
     try {
-      const { changes } = await call("rename", { drawing: state.drawing, id: entry.id, name: input.value.trim() });
+      const { changes } = await call("rename", {
+        drawing: state.drawing,
+        id: entry.id,
+        name: input.value.trim(),
+      });
       edit((drawing) => applyChanges(drawing, changes));
     } finally {
       input.value = entry.name;

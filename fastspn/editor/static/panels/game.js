@@ -92,7 +92,8 @@ export function togglePlay() {
 
 /** Show one simulated run. It comes in batches; the seed makes each batch continue the last. */
 async function playRandomly(from) {
-  const own = (run = { contents: from.contents, seed: Math.floor(Math.random() * 2 ** 32), skip: 0 });
+  const own = { contents: from.contents, seed: Math.floor(Math.random() * 2 ** 32), skip: 0 };
+  run = own;
   update();
   while (run === own) {
     const batch = await request(own);
@@ -145,13 +146,22 @@ function markingView({ kind, enabled, time }) {
     {},
     h("h2", {}, `Step ${steps.length - 1}, time ${formatNumber(time, 4)}`),
     h("p", {}, VERDICTS[kind]),
-    h("div", { class: "buttons" }, enabled.map((id) => button(nameOf(id), () => fire(id), { class: "enabled" }))),
+    h(
+      "div",
+      { class: "buttons" },
+      enabled.map((id) => button(nameOf(id), () => fire(id), { class: "enabled" })),
+    ),
   );
 }
 
 function logView() {
   const line = ({ fired, time }) =>
-    h("tr", {}, h("td", {}, fired ? nameOf(fired) : "(fluid flows)"), h("td", { class: "number" }, formatNumber(time, 4)));
+    h(
+      "tr",
+      {},
+      h("td", {}, fired ? nameOf(fired) : "(fluid flows)"),
+      h("td", { class: "number" }, formatNumber(time, 4)),
+    );
   const latest = steps.slice(Math.max(1, steps.length - LOG_LENGTH)).reverse();
   return h("section", {}, h("h2", {}, "Latest firings"), h("table", {}, latest.map(line)));
 }

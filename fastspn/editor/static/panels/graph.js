@@ -51,11 +51,17 @@ function playFromChosen() {
 
 function summaryView() {
   const { facts, markings, edges, note } = job.result ?? {};
-  const entry = (marking) => button(marking.text, () => show(marking), { "aria-pressed": String(marking === chosen) });
+  const entry = (marking) =>
+    button(marking.text, () => show(marking), { "aria-pressed": String(marking === chosen) });
   return h(
     "section",
     {},
-    h("header", {}, h("h2", {}, "Reachability graph"), button("Play from here", playFromChosen, { disabled: !chosen })),
+    h(
+      "header",
+      {},
+      h("h2", {}, "Reachability graph"),
+      button("Play from here", playFromChosen, { disabled: !chosen }),
+    ),
     jobView(job),
     !job.running && !job.result && button("Try again", explore),
     facts && factsView(facts),

@@ -1,8 +1,18 @@
 // The Edit panel: the selected element, the constants and measures, and what is wrong with them.
 
 import { TOOLS } from "../canvas/tools.js";
-import { ARC_KINDS, TIMINGS, addDefinition, find, findArc, isTransition } from "../core/drawing.js";
-import { remove, setArcKind, setTiming, timingOf } from "../core/drawing.js";
+import {
+  ARC_KINDS,
+  addDefinition,
+  find,
+  findArc,
+  isTransition,
+  remove,
+  setArcKind,
+  setTiming,
+  TIMINGS,
+  timingOf,
+} from "../core/drawing.js";
 import { edit } from "../core/history.js";
 import { state, update } from "../core/state.js";
 import { caption } from "../core/text.js";
@@ -39,7 +49,10 @@ function netFields() {
   const rename = ({ target }) => edit((drawing) => (drawing.name = target.value), target);
   return [
     row("Name", textInput(name, { oninput: rename })),
-    row("Time", menu(TIME_SCALES, time, (scale) => edit((drawing) => (drawing.time = scale)))),
+    row(
+      "Time",
+      menu(TIME_SCALES, time, (scale) => edit((drawing) => (drawing.time = scale))),
+    ),
     notes.map((note) => h("p", { class: "note" }, note)),
   ];
 }
@@ -61,7 +74,10 @@ function transitionFields(node) {
   const timing = timingOf(node);
   const setMemory = (memory) => edit(() => (node.fields.memory = memory));
   return [
-    row("Kind", menu(TIMINGS, timing, (kind) => edit(() => setTiming(node, kind)))),
+    row(
+      "Kind",
+      menu(TIMINGS, timing, (kind) => edit(() => setTiming(node, kind))),
+    ),
     formula(node, timing),
     timing === "delay" && h("p", { class: "hint" }, DELAY_HINT),
     timing === "delay" && row("Memory", menu(MEMORIES, node.fields.memory ?? "enabling", setMemory)),
@@ -77,7 +93,10 @@ function arcFields(arc) {
   const kinds = Object.fromEntries(Object.entries(ARC_KINDS).filter(isFree));
   return [
     row(arc.kind === "sets" ? "Value" : "Weight", formulaInput(arc, "weight"), problemOf(arc, "weight")),
-    row("Kind", menu(kinds, arc.kind, (kind) => edit(() => setArcKind(arc, kind)))),
+    row(
+      "Kind",
+      menu(kinds, arc.kind, (kind) => edit(() => setArcKind(arc, kind))),
+    ),
     h("p", { class: "hint" }, describe(arc)),
   ];
 }
@@ -96,7 +115,9 @@ function definitionsView(section, title) {
       }),
       problemView(problemOf(entry, "value")),
     );
-  const add = button("Add", () => edit((drawing) => addDefinition(drawing, section)), { "aria-label": `Add ${kind}` });
+  const add = button("Add", () => edit((drawing) => addDefinition(drawing, section)), {
+    "aria-label": `Add ${kind}`,
+  });
   return h("section", {}, h("header", {}, h("h2", {}, title), add), state.drawing[section].map(line));
 }
 
@@ -111,7 +132,8 @@ function problemsView() {
   const lines = state.problems.map((problem) => {
     if (problem.id === null) return problemView(problem);
     const entry = find(state.drawing, problem.id);
-    if (!entry || "value" in entry || (state.selection.size === 1 && state.selection.has(entry.id))) return null;
+    if (!entry || "value" in entry || (state.selection.size === 1 && state.selection.has(entry.id)))
+      return null;
     const reveal = () => update({ selection: new Set([entry.id]) });
     return button(`${describe(entry)}: ${problem.message}`, reveal, { class: "problem" });
   });

@@ -26,6 +26,6 @@ export async function switchTo(mode) {
 /** Go back to editing, and drop what was found out about the last net. */
 export function resetModes() {
   MODES[state.mode].leave?.();
-  Object.values(MODES).forEach((mode) => mode.forget?.());
+  for (const mode of Object.values(MODES)) mode.forget?.();
   update({ mode: "edit" });
 }
