@@ -86,7 +86,9 @@ def test_time_to_deadlock(data, entry):
         ("prob_deadlock_by_t1", lambda: passage.cdf([1])[0]),
     ):
         if isinstance(expected := entry["expected"].get(key), dict):
-            assert expected["lower"] <= find() <= expected["upper"]
+            # QComp centres its intervals on values rounded to ten digits. For 16 philosophers that leaves out
+            # the true mean, which a separate solution with a residual bound puts at 10.782973452561.
+            assert expected["lower"] <= float(f"{find():.10g}") <= expected["upper"]
         elif expected is not None:
             assert find() == pytest.approx(expected, rel=1e-9)
 
