@@ -17,6 +17,7 @@ from fastspn.fluid.pipeline import MAX_SWEEPS, Pipeline
 from fastspn.fluid.recognition import recognise
 from fastspn.fluid.search import explore_zones
 from fastspn.jit import Floats, Ints
+from fastspn.machine import require_memory
 from fastspn.markov.stationary import Solution, check_options
 from fastspn.net.expression import Expression, Reference
 from fastspn.net.model import Model
@@ -53,6 +54,12 @@ class HybridSteadyState(SteadyState):
     def full(self) -> dict[str, float]:
         """The share of time that each buffer is full."""
         return {buffer.name: self._share_at(buffer.name, buffer.capacity) for buffer in self._model.buffers}
+
+    def token_distribution(self, place: str) -> Floats:
+        """The probability of 0, 1, 2, ... tokens in a place, up to the most that it holds."""
+        counts, shares = self._means.token_counts(*self._places([place]))
+        require_memory(8 * int(counts.max()), f"the distribution of {shorten(place)!r}")
+        return np.bincount(counts.astype(np.int64), shares).astype(np.float64)
 
     def table(self) -> dict[str, Sequence[Any]]:
         """The measures, mean tokens, throughputs and the figures of each buffer."""
@@ -92,18 +99,13 @@ class BufferSteadyState(HybridSteadyState):
         run = long_run(zones, space, **options)
         self._means = Means(zones, space, run)
         self._markings, numbers = np.unique(space.markings()[run.waits, :-2], axis=0, return_inverse=True)
-        shares = np.bincount(numbers.ravel(), run.weights[run.waits])
+        shares = np.bincount(numbers.ravel(), run.weights[run.waits]).astype(np.float64)
         method = f"doubling and {run.solution.method}"
         super().__init__(model, None, run.solution._replace(probabilities=shares, method=method))
 
     def markings(self) -> Ints:
         """The tangible markings of the discrete part: a row for each, a column for each place."""
         return self._markings.copy()
-
-    def token_distribution(self, place: str) -> Floats:
-        """The probability of 0, 1, 2, ... tokens in a place, up to the most that it holds."""
-        (tokens,) = self._places([place])
-        return np.bincount(self._markings[:, self._model.place_index[tokens.name]], self.probabilities)
 
     @property
     def level_masses(self) -> dict[float, float]:
@@ -138,12 +140,6 @@ class LineSteadyState(HybridSteadyState):
         self._means, self.approximate = LineMeans(shape, line), line.approximate
         method = "approximate pipeline decomposition" if line.approximate else line.method
         super().__init__(model, None, Solution(np.empty(0), method, line.sweeps, line.residual, math.nan, ()))
-
-    def token_distribution(self, place: str) -> Floats:
-        """The probability of 0, 1, 2, ... tokens in a place, up to the most that it holds."""
-        (tokens,) = self._places([place])
-        space, shares = next(part for part in self._shape.subnets if tokens.name in part.space.places)
-        return np.bincount(space.evaluate(tokens).astype(np.int64), shares)
 
     def _details(self) -> dict[str, Any]:
         flows = [flow.name for flow in self._shape.flows]

@@ -94,7 +94,8 @@ def long_run(zones: Zones, space: StateSpace, method: str, **options: Any) -> Lo
     for index, (states, entries, exits, _, slab) in ranges.items():
         if len(slab.moving):
             inflow = np.where(entries >= 0, shares[entries], 0) / slab.times
-            bands.append(band := Band(*zones.thresholds[index : index + 2], states, slab, inflow))
+            band = Band(zones.thresholds[index], zones.thresholds[index + 1], states, slab, inflow)
+            bands.append(band)
             weights[states] = band.profile(np.array([band.high])).below[0, 0]
             weights[exits] = inflow @ slab.exits
     return LongRun(weights, waits, waits & ~between, bands, solution)

@@ -32,7 +32,8 @@ class _Seen(NamedTuple):
 def exact_dipole(line: Line) -> Profile:
     """The figures of a line of two servers."""
     figures = np.empty((1, len(Profile._fields)))
-    _solve(*_machines(line), line.capacities[0], line.rule, figures[0])
+    first, second = _machines(line)
+    _solve(first, second, line.capacities[0], line.rule, figures[0])
     return Profile(*figures.T)
 
 
@@ -75,7 +76,7 @@ def _standing_for(server: _Machine, outer: _Machine, seen: _Seen, rule: str, per
     failures, repairs = np.concatenate([own, stops]), np.concatenate([server.repairs, outer.repairs])
     if per_mode:
         repairs, mode = np.unique(repairs, return_inverse=True)
-        return _Machine(speed, np.bincount(mode, failures), repairs)
+        return _Machine(speed, np.bincount(mode, failures).astype(np.float64), repairs)
     failure = failures.sum(keepdims=True)
     return _Machine(speed, failure, failure / (failures / repairs).sum())
 

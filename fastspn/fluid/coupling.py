@@ -11,7 +11,7 @@ import numpy as np
 
 from fastspn.fluid.dipole import EMPTY, FULL, INSIDE, Dipole, Side, solve_dipole, summarise
 from fastspn.fluid.elimination import add_multiple
-from fastspn.jit import Floats, Ints, inline, kernel
+from fastspn.jit import Floats, Ints, inline, kernel, signed
 
 FREE, DOWN, LIMITED = 0, 1, 2
 ARRIVAL, DEPARTURE = 0, 1
@@ -49,8 +49,8 @@ def revisit(
         if changes[buffer] <= tol:
             continue
         arrival, departure = (
-            _side(views, buffer, np.int64(ARRIVAL)),
-            _side(views, buffer, np.int64(DEPARTURE)),
+            _side(views, buffer, signed(ARRIVAL)),
+            _side(views, buffer, signed(DEPARTURE)),
         )
         dipole = solve_dipole(arrival, departure, capacities[buffer], _THINNESS)
         summarise(dipole, arrival, departure, figures[buffer])

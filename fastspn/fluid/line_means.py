@@ -57,6 +57,11 @@ class LineMeans:
             means.update(zip(space.places, space.token_sums(probabilities), strict=True))
         return np.array([means[name] for name in self._shape.places])
 
+    def token_counts(self, place: Reference) -> tuple[Floats, Floats]:
+        """The tokens that a place holds in each state, and the probability of that state."""
+        space, probabilities = self._shape.subnets[self._subnet_of[place]]
+        return space.evaluate(place), probabilities
+
     def throughputs(self) -> dict[str, float]:
         """The firings per unit of time of each discrete transition, and the mean speed of each flow."""
         rates = {flow.name: self._line.throughput for flow in self._shape.flows}

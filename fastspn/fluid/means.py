@@ -43,6 +43,10 @@ class Means:
         """The mean tokens in each place."""
         return self._space.token_sums(self._run.weights * self._run.waits)[:-2]
 
+    def token_counts(self, place: Reference) -> tuple[Floats, Floats]:
+        """The tokens that a place holds in each state, and the probability of that state."""
+        return self._space.evaluate(place), self._run.weights * self._run.waits
+
     def throughputs(self) -> dict[str, float]:
         """The firings per unit of time of each discrete transition, and the mean speed of each flow."""
         firings = self._space.firing_sums(self._run.weights).tolist()

@@ -79,7 +79,7 @@ def _linear(node: Expression, switches: list[Expression]) -> Linear | None:
         _switch_at_root(parts[0], switches)
         return _combine(name, Linear(operands[0], operands[0]), *parts[1:])
     choice = _as_choice(name, operands)
-    return choice and _linear(choice, switches)
+    return None if choice is None else _linear(choice, switches)
 
 
 def _combine(name: str, *parts: Linear) -> Linear:

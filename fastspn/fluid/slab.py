@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastspn.fluid.elimination import inverse
-from fastspn.jit import Floats
+from fastspn.jit import Floats, Ints
 from fastspn.machine import require_memory
 from fastspn.progress import report
 
@@ -120,7 +120,7 @@ class Slab:
         self.exits, self.jumps = self.exits / sums, self.jumps / sums
 
 
-def _per_unit_of_level(rates: Floats, jumps: Floats, drifts: Floats, moving: Floats) -> tuple[Floats, Floats]:
+def _per_unit_of_level(rates: Floats, jumps: Floats, drifts: Floats, moving: Ints) -> tuple[Floats, Floats]:
     """While a moving state covers a unit of level: the time in each state, and the rates of change."""
     still = np.flatnonzero(drifts == 0)
     onward = rates[np.ix_(still, moving)]

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 from fastspn.errors import about, shorten
 from fastspn.fluid.flows import Flow, beyond_reach, flows_of
@@ -169,7 +170,7 @@ class Zones:
 
     def _discrete(self, transition: ModelTransition) -> ModelTransition:
         name, level = self.buffer.name, Reference("level", self.buffer.name)
-        arcs = {
+        arcs: dict[str, Any] = {
             kind: {place: self.by_zone(w) for place, w in getattr(transition, kind).items() if place != name}
             for kind in ARC_KINDS
         }
