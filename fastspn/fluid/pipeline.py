@@ -35,6 +35,7 @@ class Pipeline:
         failures: str = "operation",
     ) -> None:
         self._line = check_line(servers, capacities, failures)
+        self._aggregated = False
 
     @property
     def servers(self) -> list[Server]:
@@ -61,7 +62,9 @@ class Pipeline:
         from fastspn.net.resolve import resolve
 
         shape = recognise(resolve(net))
-        return cls(shape.servers, shape.capacities, failures)
+        line = cls(shape.servers, shape.capacities, failures)
+        line._aggregated = shape.aggregated
+        return line
 
     def solve(
         self,
@@ -83,11 +86,12 @@ class Pipeline:
         with reporting(progress):
             solved = solve_line(self._with_a_buffer(), method, tol, _check_count("max_sweeps", max_sweeps, 1))
         throughputs = solved.profile.throughputs
+        method = "aggregation" if solved.method == "exact" and self._aggregated else solved.method
         return PipelineSolution(
             **self._figures(throughputs.mean(), solved.profile),
             capacities=self._line.capacities.copy(),
-            method=solved.method,
-            approximate=solved.method != "exact",
+            method=method,
+            approximate=method != "exact",
             sweeps=solved.sweeps,
             residual=solved.change,
             dipole_throughputs=throughputs[: len(self._line.capacities)].copy(),
@@ -140,6 +144,7 @@ class Pipeline:
             warmup=float(sample.warmup),
             horizon=float(sample.horizon),
             seed=seed,
+            method="simulation of aggregated servers" if self._aggregated else "simulation",
         )
 
     def to_net(self) -> Net:

@@ -35,6 +35,11 @@ class Shape(NamedTuple):
     subnets: list[Subnet]
     places: list[str]
 
+    @property
+    def aggregated(self) -> bool:
+        """Whether some server stands for a subnet with more than two states."""
+        return any(subnet.space.num_states > 2 for subnet in self.subnets[: len(self.flows)])
+
 
 def recognise(model: Model, **limits: Any) -> Shape:
     """The pipeline that a model is. If it is none, the error says why."""

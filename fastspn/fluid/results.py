@@ -53,7 +53,7 @@ class PipelineSolution(Figures, Result):
     dipole_throughputs: Floats
 
     def _summary(self) -> str:
-        how = f"an approximation by the {self.method!r} decomposition" if self.approximate else "exact"
+        how = f"an approximation by the method {self.method!r}" if self.approximate else "exact"
         return f"throughput {self.throughput:.6g}, {how}"
 
 
@@ -71,7 +71,7 @@ class PipelineSimulation(Figures, Result):
     warmup: float
     horizon: float
     seed: int
-    method: str = "simulation"
+    method: str
 
     def _summary(self) -> str:
         interval = f"{self.throughput:.6g} ± {self.half_widths.throughput:.2g}"

@@ -309,3 +309,40 @@ def test_what_cannot_be_solved_is_refused(changes, message):
 def test_an_unbounded_discrete_part_stops_at_the_limit():
     with pytest.raises(spn.LimitError):
         spn.steady_state(tank(more={"rate": 1, "outputs": "broken"}), max_states=1000)
+
+
+def random_hybrid_net(seed):
+    """A ring of modes with random drifts, thresholds and set arcs, and an immediate switch with hysteresis."""
+    rng, size = np.random.default_rng(seed), 4
+    transitions = {
+        "drain": {"speed": "2 + boost", "inputs": "x"},
+        "on": {"weight": 1, "guard": "x > 4", "inhibitors": "boost", "outputs": "boost"},
+        "off": {"weight": 1, "guard": "x <= 1 + p1", "inputs": "boost"},
+        "flush": {"rate": 0.05, "tests": {"x": 2}, "sets": {"x": f"{rng.integers(3)} * p0"}},
+    }
+    for i in range(size):
+        rate = f"{rng.uniform(0.2, 1)} * (1 + (x >= {rng.integers(6)}))"
+        transitions[f"next{i}"] = {"rate": rate, "inputs": f"p{i}", "outputs": f"p{(i + 1) % size}"}
+    fill = {
+        "speed": " + ".join(f"{speed} * p{i}" for i, speed in enumerate([0, 5, *rng.integers(5, size=2)])),
+        "outputs": "x",
+    }
+    places = {"boost": 0, **{f"p{i}": int(i == 0) for i in range(size)}}
+    return ramp(5, 0.5, places, fill=fill, **transitions)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_simulation_covers_the_exact_solution(seed):
+    net = random_hybrid_net(seed)
+    measures = [
+        "x",
+        "x == 0",
+        "x > 3 and p2",
+        "boost",
+        *(f"throughput({t})" for t in ("on", "flush", "fill")),
+    ]
+    steady = spn.steady_state(net)
+    simulated = spn.simulate(net, measures=measures, horizon=5e3, confidence=0.9999, seed=seed)
+    for measure in measures:
+        low, high = simulated.interval(measure)
+        assert low <= steady.mean(measure) <= high, measure

@@ -145,3 +145,26 @@ def test_plots_show_the_results(cli, tmp_path):
         path = tmp_path / f"{verb}-{name}.svg"
         assert cli(verb, EXAMPLES / f"{name}.toml", "--plot", path).status == 0
         assert "level" in path.read_text()
+
+
+def test_an_aggregated_dipole_is_not_called_exact():
+    net = Pipeline(SERVERS[:2], 5, "time").to_net()
+    assert not Pipeline.from_net(net).solve().approximate
+    net.place("waiting")
+    net.transition("delay", rate=1, inputs="down1", outputs="waiting")
+    net.transition("resume", rate=1, inputs="waiting", outputs="down1")
+    assert Pipeline.from_net(net).solve().approximate
+
+
+@pytest.mark.parametrize("rule", ["operation", "speed", "time"])
+def test_a_line_and_its_net_simulate_alike(rule):
+    line, options = (
+        Pipeline([(1, 0.1, 0.2), (2, 0.2, 0.3), (1.2, 0.1, 0.4)], [1, 2], rule),
+        {"confidence": 0.9999},
+    )
+    own, general = (
+        line.simulate(horizon=1e5, seed=1, **options),
+        spn.simulate(line.to_net(), horizon=3e4, seed=2, **options),
+    )
+    low, high = general.interval("throughput")
+    assert low - own.half_widths.throughput <= own.throughput <= high + own.half_widths.throughput

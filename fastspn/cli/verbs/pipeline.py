@@ -117,7 +117,7 @@ def _show(result: Any, failures: str, simulated: bool) -> None:
     print_facts(facts)
     print_table(table)
     if not simulated and result.approximate:
-        print_line("\nThis is an approximation. --simulate gives figures with confidence intervals.")
+        print_line("\nThis is an approximation. Simulation gives figures with confidence intervals.")
 
 
 def _short(cell: Any) -> Any:
