@@ -1,7 +1,7 @@
 """The errors that fastspn raises."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 class Error(Exception):
@@ -34,6 +34,15 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ModelError:
     if 0 < len(names) <= 16:
         return ModelError(f"{message}; there are: {shorten(', '.join(names), 200)}")
     return ModelError(message)
+
+
+def known_names(kind: str, given: object, known: Collection[str]) -> list[str]:
+    """One name or several as a list without repeats, each checked to exist."""
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            raise unknown(kind, name, known)
+    return list(dict.fromkeys(names))
 
 
 def shorten(text: str, length: int = 80) -> str:

@@ -10,7 +10,7 @@ from fastspn.analysis.enclosure import Enclosure
 from fastspn.analysis.little import token_flow
 from fastspn.analysis.subject import Quantity, Subject, state_vector
 from fastspn.analysis.timing import Settings
-from fastspn.errors import ModelError, UnsupportedError, about, shorten, unknown
+from fastspn.errors import ModelError, UnsupportedError, about, known_names, shorten
 from fastspn.jit import Floats
 from fastspn.machine import require_memory
 from fastspn.markov.classes import communicating_classes
@@ -121,7 +121,7 @@ class SteadyState(Result):
 
     def mean_delay(self, places: str | Iterable[str]) -> float:
         """The mean time that a token stays in a set of places, by Little's law."""
-        held = self._places([places] if isinstance(places, str) else places)
+        held = self._places(places)
         flow = self.mean(token_flow(self._need_model("a delay"), {place.name for place in held}))
         if not flow:
             raise ModelError("in the steady state no tokens enter these places, so they have no mean delay")
@@ -147,7 +147,7 @@ class SteadyState(Result):
         """The chain with a step for each firing, and its stationary distribution."""
         from fastspn.analysis.embedded import embedded_in_chain, embedded_in_net
 
-        subject = self._need_chain("the embedded chain")
+        subject = self._need_chain("an embedded chain")
         with self._settings.applied():
             if subject.space is None:
                 return embedded_in_chain(subject.chain, self.probabilities)
@@ -272,13 +272,9 @@ class SteadyState(Result):
         with self._settings.applied(), about(_called(written)):
             return measure_value(tree, self._reward_mean)
 
-    def _places(self, names: Iterable[str]) -> list[Reference]:
-        known, places = self._need_model("a place").place_index, []
-        for name in names:
-            if not isinstance(name, str) or name not in known:
-                raise unknown("place", name, known)
-            places.append(Reference("tokens", name))
-        return list(dict.fromkeys(places))
+    def _places(self, names: str | Iterable[str]) -> list[Reference]:
+        known = self._need_model("a place").place_index
+        return [Reference("tokens", name) for name in known_names("place", names, known)]
 
     def _need_model(self, purpose: str) -> Model:
         if self._model is None:

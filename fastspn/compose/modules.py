@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from fastspn.errors import ModelError, about, shorten, unknown
+from fastspn.errors import ModelError, about, known_names, shorten
 from fastspn.net.elements import ARC_KINDS, Value, check_name, check_table, element_table
 from fastspn.net.expression import Expression, Reference, rewrite
 from fastspn.net.net import Net
@@ -40,8 +40,7 @@ def instantiate(
     with about(f"instance {shorten(check_name('prefix', prefix))!r}"):
         resolve(subnet)
         overrides = check_table({} if constants is None else constants)
-        for name in overrides.keys() - subnet.constants.keys():
-            raise unknown("constant", name, subnet.constants)
+        known_names("constant", overrides, subnet.constants)
         copy = _Copier(net, subnet, prefix, _shared(net, subnet, share)).copy(overrides)
         sections = ("constants", "places", "buffers", "transitions", "measures")
         # Nothing is added unless all can be.
@@ -57,16 +56,11 @@ def instantiate(
 
 
 def _shared(net: Net, subnet: Net, share: Mapping[str, str] | Iterable[str] | str) -> dict[str, str]:
-    if not isinstance(share, Iterable):
-        raise ModelError(f"share must name places, not {shorten(repr(share))}")
-    names = [share] if isinstance(share, str) else list(share)
+    names = known_names("place of the subnet", share, [*subnet.places, *subnet.buffers])
     shared = dict(share) if isinstance(share, Mapping) else dict(zip(names, names, strict=True))
     for inner, outer in shared.items():
-        if inner not in subnet.places and inner not in subnet.buffers:
-            raise unknown("place of the subnet", inner, [*subnet.places, *subnet.buffers])
         kind, known = ("place", net.places) if inner in subnet.places else ("buffer", net.buffers)
-        if not isinstance(outer, str) or outer not in known:
-            raise unknown(f"{kind} of the net", outer, known)
+        known_names(f"{kind} of the net", [outer], known)
     return shared
 
 

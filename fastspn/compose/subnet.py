@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from fastspn.analysis.steady import steady_state
-from fastspn.errors import ModelError, UnsupportedError, shorten, unknown
+from fastspn.errors import ModelError, UnsupportedError, known_names, shorten
 from fastspn.net.elements import ARC_KINDS, Value
 from fastspn.net.expression import Expression, Number, Reference, names_in
 from fastspn.net.model import Model
@@ -62,9 +62,7 @@ def find_subnet(net: Net, places: Iterable[str] | str) -> Subnet:
         raise UnsupportedError(
             f"only a continuous-time net of tokens can be reduced, not a {model.net_class} one"
         )
-    inside = frozenset([places] if isinstance(places, str) else places)
-    for name in inside - net.places.keys():
-        raise unknown("place", name, net.places)
+    inside = frozenset(known_names("place", places, net.places))
     transitions = tuple(name for name in net.transitions if _lies_inside(net, name, inside))
 
     ways_in, ways_out = {}, {}

@@ -29,6 +29,12 @@ def axes(ax: "Axes | None") -> "Axes":
     return ax
 
 
+def expect(result: object, verb: str, attribute: str) -> None:
+    """Refuse a result of the wrong kind, which is told by an attribute that it lacks."""
+    if attribute not in dir(result):
+        raise ModelError(f"this plot shows a result of {verb}, not {shorten(repr(result))}")
+
+
 def literal(text: object) -> str:
     """Text that matplotlib shows as it is: `$` would start a formula, and a first `_` hide a legend entry."""
     shown = shorten(str(text), 60).replace("$", r"\$")

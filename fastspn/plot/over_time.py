@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fastspn.errors import LimitError
 from fastspn.files import PathLike
 from fastspn.jit import Floats
-from fastspn.plot.canvas import axes, finish, literal, picture
+from fastspn.plot.canvas import axes, expect, finish, literal, picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,6 +36,7 @@ def transient(
 
     A mapping gives a name to each expression, or to each array of a bare generator.
     """
+    expect(result, "transient", "times")
     if measures is None:
         curves = _main_curves(result)
     elif isinstance(measures, Mapping):
@@ -79,6 +80,7 @@ def reliability(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The probability that the passage has not happened yet, by default up to four times its mean time."""
+    expect(passage, "first_passage", "conditional_mean_time")
     if times is None:
         typical = passage.conditional_mean_time
         times = np.linspace(0, 4 * typical if 0 < typical < np.inf else 1, _POINTS)
@@ -101,6 +103,7 @@ def reward(
 
     By default `y` covers the likely values, and the exact curve is left out if it would take too long.
     """
+    expect(result, "accumulated_reward", "cdf_bounds")
     times = np.atleast_1d(result.time)
     last = int(times.argmax())
     ax, points = axes(ax), likely_values(result, last) if y is None else np.sort(np.atleast_1d(y))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastspn.files import PathLike
-from fastspn.plot.canvas import axes, finish, literal, picture
+from fastspn.plot.canvas import axes, expect, finish, literal, picture
 from fastspn.plot.fluid import fluid_panels
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ def tokens(
     steady: "SteadyState", places: str | Iterable[str] | None = None, *, ax: "Axes | None" = None
 ) -> "Axes":
     """The distribution of the tokens in some places: by default the six that hold most."""
+    expect(steady, "steady_state", "token_distribution")
     if places is None:
         means = steady.mean_tokens
         places = sorted(means, key=means.__getitem__, reverse=True)[:_MOST_PLACES]
@@ -48,6 +49,7 @@ def convergence(*results: "SteadyState", ax: "Axes | None" = None) -> "Axes":
     """
     ax = axes(ax)
     for result in results:
+        expect(result, "steady_state", "history")
         changes = np.maximum(result.history or [result.error], np.finfo(float).eps ** 2)
         steps = np.linspace(0, max(result.iterations, 1), len(changes) + 1)[1:]
         ax.semilogy(steps, changes, marker="o", markevery=[-1], label=result.method)

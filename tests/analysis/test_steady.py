@@ -218,6 +218,7 @@ def test_a_bare_generator(form):
         (lambda: spn.steady_state(queue()).throughput("serv"), "did you mean 'serve'"),
         (lambda: spn.steady_state(queue()).token_distribution("job"), "did you mean 'jobs'"),
         (lambda: spn.steady_state(queue()).mean_delay("job"), "did you mean 'jobs'"),
+        (lambda: spn.steady_state(queue()).mean_delay(None), "unknown place None"),
         (lambda: spn.steady_state(queue()).mean("1 / jobs"), "division by zero"),
     ],
 )

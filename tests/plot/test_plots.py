@@ -71,6 +71,12 @@ def test_names_are_shown_as_they_are(tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize("plot", ["transient", "tokens", "reliability", "reward", "convergence"])
+def test_a_net_is_not_a_result(plot, ax):
+    with pytest.raises(spn.ModelError, match="shows a result of"):
+        getattr(spn.plot, plot)(queue(), ax=ax)
+
+
 def test_a_missing_matplotlib_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(spn.UnsupportedError, match=r"fastspn\[plot\]"):
