@@ -13,7 +13,7 @@ from fastspn.errors import ConvergenceError, LimitError
 from fastspn.jit import Floats, kernel
 from fastspn.markov.aggregation import COARSEST, Aggregation, Schedule
 from fastspn.markov.chain import Chain, Rows, entries_of, rate_at
-from fastspn.markov.classes import closed_parts, communicating_classes
+from fastspn.markov.classes import classes_of, closed_parts
 from fastspn.markov.elimination import eliminate, eliminate_at_any_cost
 from fastspn.markov.krylov import bicgstab, gmres
 from fastspn.markov.linear import Estimate, absorbing
@@ -107,7 +107,7 @@ def solve_poisson(chain: Chain, probabilities: Floats, rewards: Floats, *, tol: 
     `probabilities` is a stationary vector that is positive on every closed class that matters. On each closed
     class h is fixed only up to a constant; it is 0 in the most probable state.
     """
-    classes, rounds, error = communicating_classes(chain.outgoing), 0, 0.0
+    classes, rounds, error = classes_of(chain), 0, 0.0
     bias, gains = np.zeros(chain.num_states), np.array(rewards, np.float64)
     for states, part in closed_parts(chain, classes, classes.closed):
         flattener, flat = Flattener(part, probabilities[states]), gains[states]

@@ -12,7 +12,7 @@ import numpy as np
 from fastspn.jit import Flags, Floats
 from fastspn.markov.bias import Flattener, drift
 from fastspn.markov.chain import Chain
-from fastspn.markov.classes import closed_parts, communicating_classes, reachable
+from fastspn.markov.classes import classes_of, closed_parts, reachable
 from fastspn.markov.linear import renewed
 from fastspn.markov.stationary import stationary
 
@@ -46,7 +46,7 @@ def reward_bounds(
     """
     rewards = np.asarray(rewards, np.float64)
     lows, highs = _widened(rewards, reward_error * np.abs(rewards))
-    classes = communicating_classes(chain.outgoing)
+    classes = classes_of(chain)
     if len(classes.closed) == 1:
         return _Prover(chain, probabilities, rate_error, tol).enclose(lows, highs)
     start = np.eye(1, chain.num_states)[0] if initial is None else initial

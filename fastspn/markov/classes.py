@@ -17,8 +17,8 @@ from fastspn.progress import report
 _STAGE = "finding classes"
 # Searches jump about in memory, so their slices are shorter than those of a sweep.
 _STEPS = SLICE // 4
-# The quick proof of irreducibility gives up after the work of this many passes over the graph.
-_QUICK_PASSES = 4
+# The quick proof of irreducibility gives up after this many passes over the states.
+_QUICK_PASSES = 40
 
 
 class Graph(Protocol):
@@ -48,8 +48,6 @@ class Classes(NamedTuple):
 def communicating_classes(graph: Graph) -> Classes:
     """The strongly connected components, by Tarjan's search with Pearce's single number for each state."""
     size = len(graph.offsets) - 1
-    if _evidently_irreducible(graph):
-        return Classes(np.zeros(size, np.uint32), np.ones(1, np.bool_))
     require_memory(21 * size, "the search for closed classes")
     ranks, stack, cursors = np.zeros(size, np.uint32), np.empty(size, np.uint32), np.empty(size, np.int64)
     roots, counters = np.empty(size, np.bool_), np.array([0, 0, size, 1, size])
@@ -60,6 +58,13 @@ def communicating_classes(graph: Graph) -> Classes:
     for start, stop in slices(graph.offsets):
         _open_classes(graph.offsets, graph.columns, labels, closed, start, stop)
     return Classes(labels, closed)
+
+
+def classes_of(chain: Chain) -> Classes:
+    """The classes of a chain. The usual case, a single one, is many times faster than a search."""
+    if _evidently_irreducible(chain.incoming):
+        return Classes(np.zeros(chain.num_states, np.uint32), np.ones(1, np.bool_))
+    return communicating_classes(chain.outgoing)
 
 
 def closed_parts(chain: Chain, classes: Classes, wanted: Flags) -> Iterator[tuple[Ints, Chain]]:
@@ -108,60 +113,43 @@ def periods(graph: Graph, classes: Classes) -> Ints:
     return result
 
 
-def _evidently_irreducible(graph: Graph) -> bool:
-    """A proof by sweeps in memory order, many times faster than a search on states numbered breadth-first."""
-    offsets, columns, size = graph.offsets, graph.columns, len(graph.offsets) - 1
-    found = 0
-    for start, stop in slices(offsets):
-        found = _follow_discovery(offsets, columns, found, start, stop)
-    if found != size - 1:
+def _evidently_irreducible(incoming: Graph) -> bool:
+    """A proof by passes in memory order, for states that are numbered as they were discovered from state 0."""
+    offsets, columns, ranges = incoming.offsets, incoming.columns, slices(incoming.offsets)
+    if not all(_follow_earlier(offsets, columns, start, stop) for start, stop in ranges):
         return False
-    returns = np.zeros(size, np.bool_)
+    returns, followed = np.zeros((2, len(offsets) - 1), np.bool_)
     returns[0] = True
-    waiting, left = np.arange(size, dtype=np.uint32), size
-    allowance, backward = _QUICK_PASSES * (size + len(columns)), False
-    while left and allowance > 0:
-        pieces = [waiting[start : min(left, start + _STEPS)] for start in range(0, left, _STEPS)]
-        for piece in reversed(pieces) if backward else pieces:
-            allowance -= _mark_returning(offsets, columns, returns, piece, backward)
-        before, left = left, _drop_marked(returns, waiting[:left])
-        if left == before:
+    for turn in range(_QUICK_PASSES):
+        backward = turn % 2 == 1
+        for start, stop in reversed(ranges) if backward else ranges:
+            _mark_returning(offsets, columns, returns, followed, backward, start, stop)
+        if returns.all():
+            return True
+        if np.array_equal(returns, followed):
             break
-        backward = not backward
-    return left == 0
+    return False
 
 
 @kernel
-def _follow_discovery(offsets: Ints, columns: Indices, found: int, start: int, stop: int) -> int:
-    """Extend the run of states 0 to `found`, each of which has an arc from an earlier one."""
-    for state in range(start, stop):
-        if state > found or found == len(offsets) - 2:
-            break
-        for entry in range(np.uint64(offsets[state]), np.uint64(offsets[state + 1])):
-            found += columns[entry] == found + 1
-    return found
+def _follow_earlier(offsets: Ints, columns: Indices, start: int, stop: int) -> bool:
+    """Whether the first arc into each state, except state 0, comes from an earlier one."""
+    for state in range(max(start, 1), stop):
+        if offsets[state] == offsets[state + 1] or columns[offsets[state]] >= state:
+            return False
+    return True
 
 
 @kernel
-def _mark_returning(offsets: Ints, columns: Indices, returns: Flags, states: Indices, backward: bool) -> int:
-    work = len(states)
-    for index in range(len(states)):
-        state = states[len(states) - 1 - index if backward else index]
-        for entry in range(np.uint64(offsets[state]), np.uint64(offsets[state + 1])):
-            work += 1
-            if returns[columns[entry]]:
-                returns[state] = True
-                break
-    return work
-
-
-@kernel
-def _drop_marked(marked: Flags, states: Indices) -> int:
-    left = 0
-    for state in states:
-        states[left] = state
-        left += not marked[state]
-    return left
+def _mark_returning(
+    offsets: Ints, columns: Indices, returns: Flags, followed: Flags, backward: bool, start: int, stop: int
+) -> None:
+    for step in range(stop - start):
+        state = np.uint64(stop - 1 - step if backward else start + step)
+        if returns[state] != followed[state]:
+            followed[state] = True
+            for entry in range(np.uint64(offsets[state]), np.uint64(offsets[state + np.uint64(1)])):
+                returns[columns[entry]] = True
 
 
 @kernel

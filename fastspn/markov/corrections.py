@@ -23,6 +23,8 @@ _ROUNDING = 1e-15
 _UNSETTLED = 0.05
 _MAX_COMPLEXITY = 6.0
 _MAX_DENSE = 300
+# Restriction looks two arcs far only from rows shorter than this: from longer ones it fills in the matrix.
+_SHORT_ROW = 8
 
 
 class Krylov(GaussSeidel):
@@ -40,10 +42,10 @@ class Krylov(GaussSeidel):
         largest, products = self.equations.peers.largest, 0
         change = np.abs(self._swept(vector) - vector)
         units = vector + largest(change.max(initial=0, where=change > _UNSETTLED * vector))
-        if largest((change / units).max(initial=0)) > _ROUNDING:
+        if (unrest := largest((change / units).max(initial=0))) > 2 * _ROUNDING:
             apply, right, finish = self._system(vector, units)
-            limit = min(self._products, allowed)
-            correction, products, _ = self._solve(apply, right, _REDUCTION, limit, self.equations.peers)
+            limit, tol = min(self._products, allowed), max(_REDUCTION, _ROUNDING / unrest)
+            correction, products, _ = self._solve(apply, right, tol, limit, self.equations.peers)
             # What overshoots zero is known only to be small, and sweeps will fill it in.
             np.maximum(
                 vector + units * finish(correction), np.maximum(_REDUCTION * vector, FLOOR), out=vector
@@ -105,7 +107,14 @@ def _hierarchy(equations: Equations, units: Floats) -> Callable[[Floats], Floats
     with warnings.catch_warnings(action="ignore"):
         # One level at a time, so that a hierarchy that fills in is cut off before it takes all memory.
         while True:
-            fine, *coarse = air_solver(matrix, max_levels=2, max_coarse=_MAX_DENSE).levels
+            sparse = matrix.nnz < _SHORT_ROW * matrix.shape[0]
+            fine, *coarse = air_solver(
+                matrix,
+                CF=("RS", {"second_pass": sparse}),
+                restrict=("air", {"theta": 0.1, "degree": 2 if sparse else 1}),
+                max_levels=2,
+                max_coarse=_MAX_DENSE,
+            ).levels
             levels.append(fine)
             room -= matrix.nnz
             if not coarse or not 0 < coarse[0].A.nnz < room or not np.isfinite(coarse[0].A.data).all():

@@ -28,6 +28,8 @@ METHODS = ("auto", "gth", *SCHEMES)
 # In sweeps: what an easy chain takes, and what multigrid takes for each entry in an average row.
 _EASY = 100
 _MULTIGRID_PER_ENTRY = 120
+# A chain of this many entries may have to be transposed again just to price its elimination.
+_VAST = 1 << 26
 
 
 class Found(NamedTuple):
@@ -52,10 +54,11 @@ def solve_irreducible(chain: Chain, method: str, run: Run, guess: Floats | None 
 
 def _by_any_means(chain: Chain, run: Run, guess: Floats | None) -> Found:
     """Try the methods from the cheapest on, each for about as long as the next would take."""
-    if factors := eliminate(chain, sweeps=_EASY):
+    if chain.num_edges < _VAST and (factors := eliminate(chain, sweeps=_EASY)):
         return _read(factors)
-    equations = Equations.balance(chain)
     sweeps = _MULTIGRID_PER_ENTRY * max(3, min(chain.num_edges / chain.num_states, 20))
+
+    balance = partial(Equations.balance, chain)
 
     def by_cheap_elimination() -> Found:
         if factors := eliminate(chain, sweeps=2 * sweeps):
@@ -63,12 +66,12 @@ def _by_any_means(chain: Chain, run: Run, guess: Floats | None) -> Found:
         raise Stalled("elimination is dear")
 
     attempts: list[Callable[[], Found]] = [
-        lambda: _by_scheme(GaussSeidel(equations), run, guess, sweeps / GaussSeidel.reach),
+        lambda: _by_scheme(GaussSeidel(balance()), run, guess, sweeps / GaussSeidel.reach),
         by_cheap_elimination,
-        lambda: _by_scheme(Multigrid(equations), run, None, 400),
-        lambda: _by_scheme(Multigrid(equations, boost=1.0), run, None),
+        lambda: _by_scheme(Multigrid(balance()), run, None, 400),
+        lambda: _by_scheme(Multigrid(balance(), boost=1.0), run, None),
         lambda: _read(eliminate_at_any_cost(chain)),
-        lambda: _by_scheme(GaussSeidel(equations), run, guess),
+        lambda: _by_scheme(GaussSeidel(balance()), run, guess),
     ]
     reasons = []
     for attempt in attempts:

@@ -10,7 +10,7 @@ import numpy as np
 from fastspn.errors import ModelError, unknown
 from fastspn.jit import Flags, Floats, Ints
 from fastspn.markov.chain import Chain
-from fastspn.markov.classes import Classes, closed_parts, communicating_classes, reachable
+from fastspn.markov.classes import Classes, classes_of, closed_parts, reachable
 from fastspn.markov.irreducible import METHODS, solve_irreducible
 from fastspn.markov.iteration import Run
 from fastspn.markov.linear import absorbing
@@ -48,7 +48,7 @@ def stationary(
     """
     check_options(method, tol, max_iterations)
     run, guess = Run(tol, max_iterations, watch), _checked_guess(guess, chain.num_states)
-    classes = communicating_classes(chain.outgoing)
+    classes = classes_of(chain)
     if len(classes.closed) == 1 and chain.num_states > 1:
         del classes
         probabilities, method, error = solve_irreducible(chain, method, run, guess)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from fastspn import ModelError
 from fastspn.markov import chain as chain_module
 from fastspn.markov.chain import Chain
-from fastspn.markov.classes import communicating_classes, distances, periods, reachable
+from fastspn.markov.classes import classes_of, communicating_classes, distances, periods, reachable
 from fastspn.threads import using_threads
 
 RING = np.array([[-1.0, 1, 0], [0, -2, 2], [3, 0, -3]])
@@ -92,6 +92,7 @@ def test_classes_agree_with_the_transitive_closure(chain):
     leads = np.isfinite(steps)
     classes = communicating_classes(chain.outgoing)
     assert np.array_equal(classes.labels[:, None] == classes.labels, leads & leads.T)
+    assert np.array_equal(classes_of(chain).labels, classes.labels)
     assert np.array_equal(classes.recurrent, (leads <= leads.T).all(axis=1))
     assert (classes.labels[:, None] >= classes.labels)[arcs].all()
     first = np.arange(chain.num_states) == 0
