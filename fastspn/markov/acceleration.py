@@ -35,7 +35,7 @@ class Change(NamedTuple):
     growth: float
     """The largest relative growth of any probability."""
     stretch: float
-    """How far the vector last moved, over how far that moved its change: the error that a change stands for."""
+    """How far the vector last moved, over how far that moved its change: the error per unit of change."""
 
 
 class Accelerator:

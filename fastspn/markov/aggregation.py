@@ -24,7 +24,7 @@ _REVISIT = 3
 
 
 class Schedule(NamedTuple):
-    """How often a cycle visits a level each time it comes by, and the work of the last level that it repeats."""
+    """How many visits in a row a level gets, and the work of the last level that got two."""
 
     visits: int = 0
     work: int = 0

@@ -1,7 +1,7 @@
 """The Poisson equation -Q h = r - g, whose solution h is the reward that each state is ahead of the mean g.
 
-Adding Q h to a reward leaves its long-run mean alone, whatever h is. A good h makes the reward nearly constant,
-and what is left of it is the right side for the next h.
+Adding Q h to a reward leaves its long-run mean alone, whatever h is. A good h makes the reward nearly
+constant, and what is left of it is the right side for the next h.
 """
 
 from collections.abc import Callable, Iterator
@@ -53,7 +53,7 @@ class Flattener:
         self._solver = next(self._solvers)
 
     def flatten(self, rewards: Floats, goal: float) -> Iterator[Round]:
-        """Ever flatter rewards of the same mean, until they span less than `goal` or no solver can improve them."""
+        """Ever flatter rewards of the same mean, until they span less than `goal` or no solver helps."""
         for _ in range(_MAX_ROUNDS):
             span = np.ptp(rewards)
             if span <= max(goal, 16 * _EPS * np.abs(rewards).max()):

@@ -42,7 +42,7 @@ def reward_bounds(
     """An interval that holds the long-run mean reward from `initial` (by default state 0).
 
     It does so even if each rate and initial probability is off by the share `rate_error`, and each reward by
-    the share `reward_error`. `probabilities` is the approximate solution, and `tol` the relative width to aim at.
+    the share `reward_error`. `probabilities` is the approximate solution; `tol` is the relative width sought.
     """
     rewards = np.asarray(rewards, np.float64)
     lows, highs = _widened(rewards, reward_error * np.abs(rewards))

@@ -114,7 +114,7 @@ def periods(graph: Graph, classes: Classes) -> Ints:
 
 
 def _evidently_irreducible(incoming: Graph) -> bool:
-    """A proof by passes in memory order, for states that are numbered as they were discovered from state 0."""
+    """A proof by passes in memory order, for states numbered as they were discovered from state 0."""
     offsets, columns, ranges = incoming.offsets, incoming.columns, slices(incoming.offsets)
     if not all(_follow_earlier(offsets, columns, start, stop) for start, stop in ranges):
         return False

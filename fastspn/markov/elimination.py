@@ -18,8 +18,8 @@ from fastspn.markov.chain import Chain, Rows, entries_of, rate_at
 from fastspn.markov.pieces import slices
 from fastspn.progress import report
 
-# Multiplications: in one call of the kernel, in a blink, in the most that is worth trying, and in the time that
-# a sweep spends on one entry.
+# Multiplications: in one call of the kernel, in a blink, in the most that is worth trying, and in the time
+# that a sweep spends on one entry.
 _SLICE = 1 << 27
 _CHEAP = 1e8
 _MOST_WORK = 2e12
@@ -39,7 +39,7 @@ class Envelope(NamedTuple):
 
 
 class Band(NamedTuple):
-    """The factors: in each row the jump probabilities to earlier states, the pivot, the rates to later ones."""
+    """The factors. A row has jump probabilities to earlier states, the pivot, and rates to later ones."""
 
     firsts: Ints
     offsets: Ints

@@ -31,8 +31,8 @@ class Scheme:
     """How many earlier steps Anderson's acceleration may mix in."""
     reach = 1.0
     """The number of jumps of the chain that a step is worth in the slowest state."""
-    confirmations = 1
-    """How many steps in a row must pass the test."""
+    doubt = 0.0
+    """An error that the scheme knows it may have left, although its steps do not show it."""
     patience = 500
     """How many steps may pass without progress."""
 
@@ -52,7 +52,7 @@ class Scheme:
         return False
 
     def hidden(self, vector: Floats, harmless: float) -> float:
-        """How many times a step's change an unseen error could be. Up to `harmless` the figure may be rough."""
+        """The factor by which an unseen error could exceed a step's change, if that is over `harmless`."""
         return 1 / (self.reach * coupling(self.equations, vector, 1 / (self.reach * harmless)) or FLOOR)
 
 
@@ -121,15 +121,15 @@ def _failure(scheme: Scheme, run: Run, complaint: str) -> Stalled:
 class _Judge:
     """Turns the changes that steps make into an estimate of the error that they leave.
 
-    The error is the change times the largest of three factors: how far the vector moved for each unit by which
-    the change did, the sum of the geometric series that the changes follow, and what a well could hide.
+    The error is the change times the largest of three factors: the stretch of recent steps, the sum of the
+    geometric series that the changes follow, and what a well could hide.
     """
 
     def __init__(self, scheme: Scheme, tol: float) -> None:
         self._scheme, self._tol = scheme, tol
         self._changes: list[Change] = []
         self._sizes: list[float] = []
-        self._hidden, self._passes, self._record, self._record_step = 1.0, 0, math.inf, 0
+        self._hidden, self._record, self._record_step = 1.0, math.inf, 0
         self.error = math.inf
 
     def accepts(self, change: Change) -> bool:
@@ -144,12 +144,11 @@ class _Judge:
         if size > _NOISE:
             rate = _rate(self._sizes)
             factor = max(factor, 1 / (1 - rate) if rate < 1 else math.inf)
-        self.error = size * max(factor, self._hidden)
+        self.error = max(size * max(factor, self._hidden), self._scheme.doubt)
         # A trap among the rarest states shows only by filling up steadily.
         filling = change.growth * steps * max(1.0, change.stretch) > 0.2
         passes = self.error <= self._goal and self._hidden <= self._harmless and not filling
-        self._passes = self._passes + 1 if passes else 0
-        return self._passes >= self._scheme.confirmations and (steps >= _LEAST_STEPS or size <= _NOISE)
+        return passes and (steps >= _LEAST_STEPS or size <= _NOISE)
 
     def confirms(self, vector: Floats) -> bool:
         """Whether the error is small enough even if there are wells."""
@@ -175,7 +174,7 @@ class _Judge:
 
     @property
     def _harmless(self) -> float:
-        """The most that wells may hide. One that still grows, however rare, may be about to take everything."""
+        """The most that wells may hide. One that still grows, however rare, may yet take everything."""
         return min(self._goal / self._sizes[-1], max(30.0, 1e-4 / (self._changes[-1].growth + _NOISE)))
 
     @property

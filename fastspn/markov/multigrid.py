@@ -13,6 +13,7 @@ from fastspn.markov.elimination import eliminate_at_any_cost
 from fastspn.markov.iteration import Scheme
 from fastspn.markov.sweeps import FLOOR, Equations
 from fastspn.markov.wells import coupling
+from fastspn.progress import report
 
 # Groups are formed anew when a probability has moved by this factor since they were.
 _DRIFT = 10.0
@@ -20,6 +21,7 @@ _DRIFT = 10.0
 _PROPPED = 1e20 * FLOOR
 # The coupling down to which a well on the floor is taken for a mere difference of rates.
 _SHALLOW = 1e-18
+_DRAINING_ROUNDS = 500
 
 
 class Multigrid(Scheme):
@@ -56,9 +58,22 @@ class Multigrid(Scheme):
 
     def hidden(self, vector: Floats, harmless: float) -> float:
         """Cycles see every well, unless the way to it is too rare for doubles."""
-        if vector.min() > _PROPPED or coupling(self.equations, vector, _SHALLOW, _PROPPED) >= _SHALLOW:
+        if vector.min() > _PROPPED:
             return 1.0
-        return np.inf
+        shallow = coupling(self.equations, vector, _SHALLOW, _PROPPED) >= _SHALLOW
+        return 1.0 if shallow and self._floor_drains(vector) else np.inf
+
+    def _floor_drains(self, vector: Floats) -> bool:
+        """Cycles can flatten a well that lies behind the floor. Plain sweeps then keep filling it."""
+        vector = vector.copy()
+        for rounds in range(1, _DRAINING_ROUNDS):
+            before = vector.copy()
+            self.equations.sweep(vector)
+            self.equations.sweep(vector, backward=True)
+            if (vector / before).max() < 1 + 0.05 / rounds and rounds > 2:
+                return True
+            report("looking for weak coupling", rounds)
+        return False
 
 
 class _Level:

@@ -44,7 +44,7 @@ def stationary(
 ) -> Solution:
     """The long-run share of time in each state, from the distribution `initial` (by default state 0).
 
-    An iterative method hands `watch` its vector after each step. A copy of that, passed as `guess`, resumes it.
+    An iterative method hands `watch` its vector after each step. A copy, passed as `guess`, resumes it.
     """
     check_options(method, tol, max_iterations)
     run, guess = Run(tol, max_iterations, watch), _checked_guess(guess, chain.num_states)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastspn import ConvergenceError, LimitError, ModelError
-from fastspn.markov import irreducible, pieces
+from fastspn.markov import elimination, irreducible, pieces
 from fastspn.markov.chain import Chain
 from fastspn.markov.stationary import METHODS, stationary
 from fastspn.progress import reporting
@@ -52,7 +52,9 @@ HARD = {
     "nearly even switch": lambda: product(switch(1e-8, 1.0001e-8), crowd()),
     "wells": lambda: product(wells(41, 8.0), queue(8, 0.7)),
     "deep wells": lambda: product(queue(3, 0.7), wells(101, 30.0)),
-    "trap behind rare states": lambda: product(queue(8, 0.7), line([1e-3] * 10 + [1] * 12, [1] * 10 + [1e-3] * 12)),
+    "trap behind rare states": lambda: product(
+        queue(8, 0.7), line([1e-3] * 10 + [1] * 12, [1] * 10 + [1e-3] * 12)
+    ),
     "a scale for each part": lambda: product(*[switch(100.0**-k, 2 * 100.0**-k) for k in range(8)]),
     "stiff cycles": lambda: circulation(400, 12),
     "slow mixing": lambda: queue(1000, 0.999),
@@ -93,7 +95,7 @@ def test_every_method_solves_the_fair_chains(name, method):
 def test_on_hard_chains_a_method_is_right_or_raises(name, method):
     chain, exact = case(name)
     try:
-        solution = stationary(chain, method=method, max_iterations=600)
+        solution = stationary(chain, method=method, max_iterations=400)
     except ConvergenceError:
         assert method not in STRONG
     else:
@@ -151,7 +153,9 @@ def test_multigrid_cycles_hardly_grow_with_the_chain():
 @pytest.mark.parametrize("method", ["multigrid", "amg-gmres"])
 def test_a_hub_does_not_stop_coarsening(method):
     leaves, rates = np.arange(1, 20_000), np.linspace(1, 2, 19_999)
-    chain = Chain.from_entries(20_000, np.r_[leaves, 0 * leaves], np.r_[0 * leaves, leaves], np.r_[rates, rates**2])
+    chain = Chain.from_entries(
+        20_000, np.r_[leaves, 0 * leaves], np.r_[0 * leaves, leaves], np.r_[rates, rates**2]
+    )
     check(stationary(chain, method=method), np.append(1, rates) / (1 + rates.sum()))
 
 
@@ -199,9 +203,10 @@ def test_a_listener_can_cancel_a_solve(method):
         stationary(crowd()[0], method=method)
 
 
-def test_hopeless_elimination_is_refused():
+def test_hopeless_elimination_is_refused(monkeypatch):
+    monkeypatch.setattr(elimination, "_MOST_WORK", 1e5)
     with pytest.raises(LimitError, match="too long"):
-        stationary(circulation(60_000, 1)[0], method="gth")
+        stationary(circulation(400, 1)[0], method="gth")
 
 
 @pytest.mark.parametrize(
