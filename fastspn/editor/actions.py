@@ -35,7 +35,7 @@ class Actions:
     def __init__(
         self, folder: Path, file: Path | None = None, net: str | None = None, **reading: Any
     ) -> None:
-        """The page starts with the `net` of `file`. Every file is read with the `reading` options of `load`."""
+        """The page starts with the `net` of `file`. All files are read with the `reading` options."""
         self._reading = {"lenient": True, **reading}
         self.jobs = Jobs()
         self.by_name: dict[str, Callable[..., Answer | bytes]] = {

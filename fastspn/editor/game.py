@@ -48,8 +48,6 @@ class Board:
         """One firing, in no time."""
         number = self._transition_ids.index(transition_id)
         transition = self.model.transitions[number]
-        if transition.kind == "continuous":
-            raise ModelError(f"{shorten(transition.name)!r} is a flow, which needs time: play at random")
         moves = [move for move in self._game.moves(self._tokens, self._levels) if move.transition == number]
         if not moves:
             raise ModelError(f"{shorten(transition.name)!r} is not enabled")
@@ -81,16 +79,21 @@ class Board:
         contents = {place.name: {"amount": count} for place, count in places} | {
             buffer.name: {"amount": level, "capacity": buffer.capacity} for buffer, level in buffers
         }
-        vanishing = any(self.model.transitions[number].kind == "immediate" for number in enabled)
         return {
             "contents": [(self._place_ids[name], content) for name, content in contents.items()],
             "enabled": [self._transition_ids[number] for number in enabled],
-            "kind": "vanishing" if vanishing else "tangible" if enabled else "dead",
+            "kind": self._kind(enabled),
         }
 
     @cached_property
     def _game(self) -> TokenGame:
         return TokenGame(with_buffer_guards(self.model))
+
+    def _kind(self, enabled: Sequence[int]) -> str:
+        transitions = self.model.transitions
+        if enabled:
+            return "vanishing" if transitions[enabled[0]].kind == "immediate" else "tangible"
+        return "waiting" if any(transition.kind == "continuous" for transition in transitions) else "dead"
 
     def _step(
         self, tokens: Sequence[int], levels: Sequence[float], fired: str | None = None, time: float = 0

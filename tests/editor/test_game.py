@@ -55,6 +55,16 @@ def test_a_firing_moves_fluid_and_respects_the_capacity():
     assert game.contents == {"tank": 0}
 
 
+def test_a_marking_in_which_fluid_flows_is_not_dead():
+    net = spn.Net()
+    net.buffer("tank", 5)
+    net.transition("fill", speed=2, outputs="tank")
+    game = Game(net)
+    assert game.step["kind"] == "waiting"
+    game.step = Board(game.drawing).run(seed=1, skip=0)[-1]
+    assert (game.step["time"], game.contents) == (pytest.approx(2.5), {"tank": 5})
+
+
 def test_a_random_run_keeps_its_clocks_from_batch_to_batch():
     net = spn.Net()
     net.place("p", 1)

@@ -35,7 +35,7 @@ export function labelViews(figures, badges) {
       shorten(line, LABEL_LENGTH),
     );
     const boxes = SIDES.map((side) => labelBox(figure, side, lines));
-    const costs = boxes.map((box, rank) => rank / 20 + crowding(figure, box.side) + taken.overlaps(box) / 2);
+    const costs = boxes.map((box, rank) => rank / 20 + crowding(figure, box.side) + taken.overlaps(box));
     const box = boxes[costs.indexOf(Math.min(...costs))];
     taken.add(box);
     return linesView(figure, box, lines, badge ? "badge" : "detail");

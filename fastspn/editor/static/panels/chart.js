@@ -6,7 +6,7 @@ import { formatNumber, shorten } from "../core/text.js";
 import { button, classes, h } from "../core/view.js";
 
 const [WIDTH, HEIGHT] = [520, 250];
-const PLOT = { left: 70, right: WIDTH - 18, top: 10, bottom: HEIGHT - 40 };
+const PLOT = { left: 70, right: WIDTH - 30, top: 10, bottom: HEIGHT - 40 };
 const COLOURS = ["#1f62c9", "#d9730d", "#1a8a4a", "#c2334d", "#7a4fc4", "#0e8f9e", "#8a6d1a", "#5b6775"];
 
 /** Round tick values that cover some numbers, and the map from those to the pixels between `from` and `to`. */

@@ -12,6 +12,7 @@ const LOG_LENGTH = 12;
 const VERDICTS = {
   tangible: "Tangible marking: time passes here.",
   vanishing: "Vanishing marking: an immediate transition fires at once.",
+  waiting: "Only fluid can move. Play at random to let time pass.",
   dead: "Dead marking: nothing can fire.",
 };
 
