@@ -27,7 +27,9 @@ _PER_SWEEP = 5
 _MODEST_ENTRIES = 1 << 25
 # A pivot below this may have lost terms to underflow.
 _LEAST_PIVOT = 1e-290
-_RESCALE = 1e30
+_RESCALE = 1e10
+# Halving any double this many times leaves 0.
+_VANISHING = 2200
 
 
 class Envelope(NamedTuple):
@@ -80,7 +82,7 @@ class Elimination:
 
     def stationary(self) -> Floats:
         """The stationary vector of a chain without leaks."""
-        values, exponents = np.zeros(self._size), np.empty(self._size, np.int64)
+        values, exponents = np.zeros(self._size), np.zeros(self._size, np.int64)
         _unfold(self._band, values, exponents)
         mantissas, own = np.frexp(values)
         exponents += own
@@ -201,21 +203,22 @@ def _eliminate(rows: Rows, band: Band, losses: Floats, left: int) -> int:
 @kernel
 def _unfold(band: Band, values: Floats, exponents: Ints) -> None:
     """Substitute back. Probabilities may span more than doubles do, so each gets its own power of two."""
-    exponent, reach = 0, 1
     for state in range(len(values)):
-        origin, end = _origin(band, state), _end(band, state)
-        values[state] = values[state] / band.values[origin + state] if state else 1.0
-        if not 1 / _RESCALE < values[state] < _RESCALE:
-            largest = 0.0
-            for waiting in range(state, reach):
-                largest = max(largest, values[waiting])
-            shift = math.frexp(largest)[1]
-            factor = math.ldexp(1.0, -shift)
-            for waiting in range(state, reach):
-                values[waiting] *= factor
-            exponent += shift
-        exponents[state], reach = exponent, max(reach, end)
-        _add_multiple(values, state + 1, values[state], band.values, origin + state + 1, end - state - 1)
+        origin = _origin(band, state)
+        value = values[state] / band.values[origin + state] if state else 1.0
+        if not 1 / _RESCALE < value < _RESCALE:
+            value, shift = math.frexp(value)
+            exponents[state] += shift
+        values[state], exponent = value, exponents[state]
+        for later in range(state + 1, _end(band, state)):
+            flow, gap = value * band.values[origin + later], exponent - exponents[later]
+            if gap == 0 or flow == 0:
+                values[later] += flow
+            elif gap < 0 and values[later] > 0:
+                values[later] += math.ldexp(flow, max(gap, -_VANISHING))
+            else:
+                values[later] = math.ldexp(values[later], -min(gap, _VANISHING)) + flow
+                exponents[later] = exponent
 
 
 @kernel

@@ -124,8 +124,9 @@ def test_a_loose_tolerance_does_not_hide_a_switch(no_shortcut):
     assert np.abs(stationary(chain, tol=1e-3).probabilities - exact).sum() < 1e-3
 
 
-def test_wells_too_deep_for_doubles_are_weighed_by_elimination(no_shortcut):
-    chain, exact = product(queue(4, 0.7), wells(301, 1000.0))
+@pytest.mark.parametrize("order", [1, -1])
+def test_wells_too_deep_for_doubles_are_weighed_by_elimination(order, no_shortcut):
+    chain, exact = product(*[queue(4, 0.7), wells(301, 1000.0)][::order])
     check(stationary(chain), exact)
 
 
