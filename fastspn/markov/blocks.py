@@ -12,9 +12,9 @@ from fastspn.jit import Flags, Floats, Indices, Ints, inline, kernel
 from fastspn.markov.chain import Rows, transpose
 from fastspn.markov.pieces import slices
 
-BLOCK = 64
+BLOCK = 32
 # Threads take runs of this many blocks in turn, which shares the work evenly wherever the mass is.
-RUN = 64
+RUN = 128
 # Entries below this become zero, because some processors are very slow on subnormal numbers.
 _TINY = 1e-290
 
