@@ -37,8 +37,7 @@ def embedded_in_net(firings: "Firings", probabilities: Floats) -> EmbeddedChain:
 def embedded_in_chain(chain: Chain, probabilities: Floats) -> EmbeddedChain:
     """The jump chain of a generator, given its steady state."""
     rows = chain.outgoing
-    rates = rows.values[rows.codes] if len(rows.codes) else rows.values[: chain.num_edges]
-    shares, matrix = _steps(rows, rates, probabilities, probabilities)
+    shares, matrix = _steps(rows, rows.rates(), probabilities, probabilities)
     return EmbeddedChain(shares, matrix, None, np.zeros(chain.num_states, np.bool_))
 
 

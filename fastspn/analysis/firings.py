@@ -20,6 +20,7 @@ class Firings:
     """
 
     def __init__(self, space: StateSpace, tol: float) -> None:
+        self.space = space
         self.graph = graph = reachability_graph(space.model)
         require_memory(40 * len(graph.targets), "following single firings")
         self.numbers = graph.numbers_of(space.packed)

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fastspn.analysis.firings import Firings
-from fastspn.analysis.subject import Subject
 from fastspn.errors import ModelError, UnsupportedError, shorten
 from fastspn.jit import Floats
 from fastspn.markov.bias import drift, solve_poisson
@@ -39,18 +38,17 @@ from fastspn.statespace.space import StateSpace
 
 
 def sensitivities(
-    subject: Subject, firings: Firings, probabilities: Floats, measure: str, tol: float
+    firings: Firings, probabilities: Floats, initial: Floats, measure: str, tol: float
 ) -> dict[str, float]:
     """The derivative of a measure by each constant that has one."""
-    space = subject.need_space("a sensitivity")
-    net = space.net
+    space, net = firings.space, firings.space.net
     if net is None:
         raise ModelError("this state space has no net with named constants")
     if measure in net.places:
         tree: Expression = Reference("tokens", measure)
     else:
         tree = tree_of(net.measures.get(measure, measure), scope_of(net, measure=True))
-    return _Adjoint(net, space, firings, probabilities, subject.initial, tol).derivatives(tree)
+    return _Adjoint(net, space, firings, probabilities, initial, tol).derivatives(tree)
 
 
 class _Adjoint(NamedTuple):

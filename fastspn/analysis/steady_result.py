@@ -186,7 +186,7 @@ class SteadyState(Result):
                 f"sensitivities need a measure's name or an expression, not {shorten(repr(measure))}"
             )
         with self._settings.applied(), about(_called(measure)):
-            return sensitivities(subject, self._firings, self.probabilities, measure, self._tol)
+            return sensitivities(self._firings, self.probabilities, subject.initial, measure, self._tol)
 
     def table(self) -> dict[str, Sequence[Any]]:
         """The measures, mean tokens and throughputs, or the probabilities of a bare generator."""

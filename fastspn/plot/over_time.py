@@ -69,6 +69,8 @@ def _draw_curves(ax: "Axes", times: Floats, curves: Mapping[str, Floats]) -> "Ax
     for name, values in curves.items():
         marker = "o" if len(times) <= _FEW_POINTS else ""
         ax.plot(times[order], values[order], marker=marker, label=literal(name))
+    if ax.get_yscale() == "linear":
+        ax.ticklabel_format(axis="y", useOffset=False)  # An availability reads best as 0.99996.
     return finish(ax, "time", "mean")
 
 
