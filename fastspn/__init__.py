@@ -41,7 +41,7 @@ _HOMES = {
     "sweep": "analysis.sweep",
     "Sweep": "analysis.sweep",
 }
-_SUBPACKAGES = ("compose", "fluid", "gallery", "plot")
+_SUBPACKAGES = ("compose", "distributed", "fluid", "gallery", "plot")
 
 __all__ = [
     "ConvergenceError",

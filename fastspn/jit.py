@@ -68,6 +68,11 @@ def subroutine(function: Function) -> Function:
     return _compile(function, **_ONLY_LINKED)
 
 
+def in_python(function: Function) -> Function:
+    """An `inline` function for Python to call, uncompiled."""
+    return getattr(function, "py_func", function)
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     return numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
 

@@ -189,18 +189,22 @@ class Transient(Result):
         names = list(space.model.place_index if kind == "tokens" else space.model.transition_index)
         sums = space.token_sums if kind == "tokens" else space.firing_sums
         cost = _SUMMING_STEPS * (space.chain.num_edges + space.num_states)
-        return [_Column(names, Observer(_row_by_row(sums), cost), np.zeros(len(names)))]
+        return [
+            _Column(names, self._evolution.summed(Observer(_row_by_row(sums), cost)), np.zeros(len(names)))
+        ]
 
     def _measure(self, name: str, tree: Expression) -> _Column:
         evaluate = functools.lru_cache(maxsize=4)(self._subject.evaluate)
         if is_reward(tree):
             with about(f"measure {name!r}"):
                 rewards = evaluate(tree)
-            return _Column([name], expectation(rewards[None]), np.abs(rewards).max(keepdims=True))
+            peak = np.abs(self._evolution.extremes(rewards)).max(keepdims=True)
+            return _Column([name], self._evolution.summed(expectation(rewards[None])), peak)
 
         def value(probabilities: Floats) -> list[float]:
+            total = self._evolution.peers.total
             try:
-                return [measure_value(tree, lambda reward: float(probabilities @ evaluate(reward)))]
+                return [measure_value(tree, lambda reward: float(total(probabilities @ evaluate(reward))))]
             except ModelError:
                 return [math.nan]
 

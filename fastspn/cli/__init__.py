@@ -10,6 +10,7 @@ import click
 
 import fastspn
 from fastspn.cli import verbs
+from fastspn.cli.mpi import silence_other_ranks
 from fastspn.cli.output import printable
 from fastspn.errors import ConvergenceError, Error, LimitError
 from fastspn.progress import reporting
@@ -62,6 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    silence_other_ranks(sys.argv[1:] if arguments is None else arguments)
     program.main(arguments, prog_name="fastspn")
 
 

@@ -12,6 +12,7 @@ from fastspn.markov import squaring
 from fastspn.markov.chain import Chain
 from fastspn.markov.journey import EPSILON, MANY_STEPS, Journey
 from fastspn.markov.observer import EVERYTHING, Observer, expectation
+from fastspn.markov.peers import ALONE
 from fastspn.markov.uniformization import vectors_allowed
 from fastspn.markov.walk import Walk
 
@@ -48,6 +49,8 @@ class Evolution:
 
     With `ticks`, rates are probabilities for one step, times are whole, and integrals are sums over steps.
     """
+
+    peers = ALONE
 
     def __init__(
         self,
@@ -88,11 +91,21 @@ class Evolution:
 
     def means(self, rewards: Floats, *, accumulate: bool = False) -> Floats:
         """The mean of a reward at each time, or its integral. Small means keep their digits."""
-        low, high = float(rewards.min()), float(rewards.max())
+        low, high = self.extremes(rewards)
         peaks = np.array([max(-low, high)])
-        values = self.observe(expectation(rewards[None]), peaks, accumulate=accumulate)[:, 0]
+        values = self.observe(self.summed(expectation(rewards[None])), peaks, accumulate=accumulate)[:, 0]
         spans = self._times[self._order] if accumulate else 1.0
         return np.clip(values, low * spans, high * spans)
+
+    def extremes(self, rewards: Floats) -> tuple[float, float]:
+        """The least and the greatest reward in any state."""
+        return -self.peers.largest(-float(rewards.min())), self.peers.largest(float(rewards.max()))
+
+    def summed(self, observer: Observer) -> Observer:
+        """A linear observer that also takes in the states of other processes."""
+        return Observer(
+            lambda rows: self.peers.total(observer.apply(rows)), self.peers.largest(observer.cost)
+        )
 
     def observe(self, observer: Observer, peaks: Floats | None = None, *, accumulate: bool = False) -> Floats:
         """What an observer sees at each time, or of the integral up to it.

@@ -16,6 +16,9 @@ class Peers:
     def refresh(self, vectors: Floats) -> None:
         """Fill the halo of an array with a row for each state, from its owners."""
 
+    def raise_owners(self, vector: Floats) -> None:
+        """Raise each own entry to the greatest of its copies in the halos of others."""
+
     def total(self, values: Floats) -> Floats:
         """The sum of an array over all processes."""
         return values

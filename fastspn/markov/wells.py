@@ -31,6 +31,7 @@ def coupling(equations: Equations, vector: Floats, enough: float, below: float =
         found = equations.pieces.run(
             _widen, equations.rows, whole, widths, below, backward, backward=backward
         )
+        peers.raise_owners(widths)
         least = -peers.largest(-min(ratio for ratio, _ in found))
         growing = peers.largest(float(any(grown for _, grown in found))) > 0
         passes += 1

@@ -26,15 +26,14 @@ class LimitReached(LimitError):
 
 
 class Budget:
-    """What a search may take. `used` tells the bytes that it holds."""
+    """What a search may take, on a machine with `sharers` such searches. `used` tells the bytes it holds."""
 
-    def __init__(
-        self, max_states: float | None, max_memory: float | str | None, used: Callable[[], int] = int
-    ) -> None:
+    def __init__(self, max_states: float | None, max_memory: float | str | None, *, sharers: int = 1) -> None:
         if max_states is not None and not (isinstance(max_states, Real) and float(max_states) >= 1):
             raise ModelError(f"max_states must be a number of 1 or more, not {max_states!r}")
         self.max_states = int(min(MAX_MARKINGS, max_states or math.inf))
-        self.used = used
+        self.used: Callable[[], int] = int
+        self._sharers = sharers
         self._max_memory = None if max_memory is None else parse_size(max_memory)
 
     def check(self, states: int = 0, more_bytes: int = 0) -> None:
@@ -74,12 +73,12 @@ class Budget:
 
     def _memory_limit(self, wanted: int) -> int:
         if self._max_memory is None and wanted > _ALWAYS_ALLOWED:
-            self._max_memory = int(_SHARE_OF_FREE_MEMORY * (self.used() + free_memory()))
+            self._max_memory = int(_SHARE_OF_FREE_MEMORY * (self.used() + free_memory() / self._sharers))
         return self._max_memory or _ALWAYS_ALLOWED
 
 
-def explain_limit(limit: BaseException, layout: Layout, markings: Words) -> LimitError:
-    """The error for a search that stopped after `markings`, naming the places that were still filling up."""
+def explain_limit(limit: BaseException, layout: Layout, markings: Words, found: int) -> LimitError:
+    """The error for a search that stopped, naming the places still filling up in `markings`."""
     cause = str(limit) if isinstance(limit, LimitReached) else "exploring ran out of memory"
     places, size = layout.model.places, len(markings)
     sample = _SAMPLE_TOKENS // (len(places) + 1) + 1
@@ -93,7 +92,7 @@ def explain_limit(limit: BaseException, layout: Layout, markings: Words) -> Limi
     )
     growing = sorted(np.flatnonzero((late > early) & (late > 1)), key=lambda place: -late[place])
     if not growing:
-        return LimitError(f"{cause}, after {size:,} markings; no place is still growing, so raise the limit")
+        return LimitError(f"{cause}, after {found:,} markings; no place is still growing, so raise the limit")
     named = shorten(", ".join(f"{places[p].name!r} ({late[p]:,} tokens)" for p in growing[:6]), 300)
     return LimitError(
         f"{cause}; it may be unbounded, as these places are still growing: {named}; `simulate` needs no bound"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastspn.errors import ModelError, shorten
-from fastspn.jit import Words, inline, kernel
+from fastspn.jit import Words, in_python, inline, kernel
 from fastspn.statespace.budget import Budget, LimitReached, explain_limit
 from fastspn.statespace.expansion import (
     CHUNK,
@@ -102,7 +102,7 @@ class Expander:
 
     @property
     def successors(self) -> Successors:
-        return getattr(successors_in, "py_func", successors_in)(self.work)
+        return in_python(successors_in)(self.work)
 
     def attend(self, status: Status) -> None:
         """Give a stopped kernel the room that it asks for, or raise what it found."""
@@ -118,7 +118,7 @@ class Expander:
         except (LimitReached, MemoryError) as limit:
             if (size := self.work.nodes.size[0]) < 16 * self.chunk["sources"] + 1024:
                 raise
-            raise explain_limit(limit, self.layout, self.work.nodes.markings[:size]) from None
+            raise explain_limit(limit, self.layout, self.work.nodes.markings[:size], size) from None
 
     def _bytes_written(self) -> int:
         expansion, nodes, elimination = self.work

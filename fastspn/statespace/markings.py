@@ -94,7 +94,7 @@ class Markings:
 
     def _slices(self, cost: int) -> Iterator[tuple[int, int]]:
         step = _SLICE_WORK // (cost + 1) + 1
-        return ((start, min(len(self), start + step)) for start in range(0, len(self), step))
+        return ((start, min(len(self), start + step)) for start in range(0, len(self) or 1, step))
 
     def _new_lanes(self) -> Words:
         return np.zeros((self.layout.width, LANES), np.uint64)

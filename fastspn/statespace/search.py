@@ -85,6 +85,11 @@ class Search:
         return Markings(self.layout, self.markings)
 
     @property
+    def size(self) -> int:
+        """The number of states so far."""
+        return len(self.markings)
+
+    @property
     def waiting(self) -> int:
         """The length of the queue."""
         return int(self.found.states.size[0] - self.tally["rows"])
@@ -94,14 +99,18 @@ class Search:
         try:
             while self._step() and not stop():
                 detail = f"states, {self.tally['arcs']:,} edges, {format_size(self._bytes_used())}"
-                report("exploring", len(self.markings), detail=detail)
+                report("exploring", self.size, detail=detail)
         except (LimitReached, MemoryError) as limit:
-            raise explain_limit(limit, self.layout, self.markings) from None
+            raise explain_limit(limit, self.layout, self.markings, self.size) from None
 
     def trim(self) -> None:
         """Give back the room for further states and edges. No view of `markings` may exist yet."""
         self.found.states.markings.resize((len(self.markings), self.layout.width), refcheck=False)
         trim(self.found.edges)
+
+    def forget_states(self) -> None:
+        """Give back the memory of the markings, which ends the search."""
+        self.found = self.found._replace(states=new_table(self.layout.width))
 
     def _step(self) -> bool:
         try:
@@ -112,7 +121,7 @@ class Search:
             else:
                 self._work_alone()
         except FieldOverflow as overflow:
-            self._widen(overflow.markings)
+            self._widen(self.layout.widened(overflow.markings, self.markings))
         self.budget.check(states=len(self.markings))
         return self.waiting > 0 or not len(self.initial)
 
@@ -155,7 +164,7 @@ class Search:
     def _share_chunks(self) -> None:
         threads, size, first = self._threads_needed(), self._chunk_size(), int(self.tally["rows"])
         chunks = max(1, min(self.waiting // size, _CHUNKS_PER_ROUND * threads))
-        queue, turns = self.markings[first:], Turns()
+        queue, turns = self.markings[first : first + self.waiting], Turns()
         while len(self._expanders) < threads:
             self._expanders.append(self._new_expander(self.layout, self.rules, self.budget, self.eliminating))
 
@@ -189,9 +198,9 @@ class Search:
         self.layout, self.rules = layout, compile_rules(layout, self._effects)
         self._expanders = [self._new_expander(layout, self.rules, self.budget, self.eliminating)]
 
-    def _widen(self, overflowing: Words) -> None:
+    def _widen(self, layout: Layout) -> None:
         old, markings, states = self.layout, self.markings, self.found.states
-        self._adopt(old.widened(overflowing, markings))
+        self._adopt(layout)
         self.budget.check(more_bytes=8 * self.layout.width * len(markings) + states.slots.nbytes)
         states = states._replace(markings=np.empty((len(states.markings), self.layout.width), np.uint64))
         self.layout.repack(markings, old, states.markings)

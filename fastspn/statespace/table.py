@@ -48,7 +48,7 @@ def table_of(markings: Words) -> Table:
 
 
 def numbers_in(table: Table, markings: Words) -> Indices:
-    """The numbers of markings that are all in the table."""
+    """The numbers of markings. New ones are added, so unless all are known there must be room."""
     numbers, step = np.empty(len(markings), np.uint32), _SLICE_WORDS // markings.shape[1] + 1
     for start in range(0, len(markings), step):
         _look_up(table, markings[start : start + step], numbers[start:])

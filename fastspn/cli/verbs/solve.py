@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import click
 
 import fastspn
+from fastspn.cli.mpi import is_first_rank, mpi_option, verbs
 from fastspn.cli.options import Job, assignments, csv_option, measure_option, model_job, plot_option
 from fastspn.cli.output import print_json, print_notes
 from fastspn.cli.solutions import print_steady, print_transient, steady_csv
@@ -15,6 +16,7 @@ from fastspn.files import write_text
 from fastspn.results import csv_text
 
 _STEADY_ONLY = ("max_iterations", "certify", "sensitivity", "distribution")
+_ONE_PROCESS_ONLY = ("certify", "sensitivity", "initial", "plot")
 
 
 class _Problem(NamedTuple):
@@ -58,6 +60,7 @@ class _Problem(NamedTuple):
 @initial_option
 @csv_option
 @plot_option
+@mpi_option
 def command(job: Job, measures: tuple[str, ...], times: tuple[float, ...], grid: Any, **flags: Any) -> None:
     """Solve for the steady state, or for the state at given times.
 
@@ -68,12 +71,20 @@ def command(job: Job, measures: tuple[str, ...], times: tuple[float, ...], grid:
         from fastspn.plot.canvas import check_target
 
         check_target(flags["plot"])
-    problem = _load(job, assignments("--measure", measures))
-    options = {"method": flags["method"], "tol": flags["tol"], "initial": vector_in(flags["initial"])}
-    if stops := all_times(times, grid):
-        _solve_transient(job, problem, stops, options | job.limits, flags)
-    else:
-        _solve_steady(job, problem, options | job.limits, flags)
+    with verbs(flags["mpi"], **{flag: flags[flag] for flag in _ONE_PROCESS_ONLY}) as library:
+        problem = _load(job, assignments("--measure", measures))
+        options = {"method": flags["method"], "tol": flags["tol"], **job.limits}
+        if flags["initial"]:
+            options["initial"] = vector_in(flags["initial"])
+        if stops := all_times(times, grid):
+            for flag in filter(flags.get, _STEADY_ONLY):
+                raise ModelError(
+                    f"--{flag.replace('_', '-')} is for the steady state, and does not go with times"
+                )
+            _show_transient(job, problem, library.transient(problem.source, stops, **options), flags)
+        else:
+            steady = library.steady_state(problem.source, max_iterations=flags["max_iterations"], **options)
+            _show_steady(job, problem, steady, flags)
 
 
 def _load(job: Job, measures: dict[str, str]) -> _Problem:
@@ -84,8 +95,7 @@ def _load(job: Job, measures: dict[str, str]) -> _Problem:
     return _Problem(source, {name: quantity(source, text) for name, text in measures.items()})
 
 
-def _solve_steady(job: Job, problem: _Problem, options: dict[str, Any], flags: dict[str, Any]) -> None:
-    steady = fastspn.steady_state(problem.source, max_iterations=flags["max_iterations"], **options)
+def _show_steady(job: Job, problem: _Problem, steady: Any, flags: dict[str, Any]) -> None:
     facts, values = steady._details(), problem.values(steady)
     if flags["certify"]:
         values["bounds"] = {name: steady.bounds(x) for name, x in _to_certify(problem, values).items()}
@@ -104,7 +114,7 @@ def _solve_steady(job: Job, problem: _Problem, options: dict[str, Any], flags: d
         print_steady(facts, values)
         print_notes(problem.source)
     if flags["csv"]:
-        write_text(flags["csv"], steady_csv(steady.table(), values))
+        _write_csv(flags, steady_csv(steady.table(), values))
     if flags["plot"]:
         from fastspn.plot.steady import save_overview
 
@@ -130,13 +140,8 @@ def _elasticities(
     return {name: slope * constants[name] / value if value else None for name, slope in slopes.items()}
 
 
-def _solve_transient(
-    job: Job, problem: _Problem, times: list[float], options: dict[str, Any], flags: dict[str, Any]
-) -> None:
-    for flag in filter(flags.get, _STEADY_ONLY):
-        raise ModelError(f"--{flag.replace('_', '-')} is for the steady state, and does not go with times")
-    result = fastspn.transient(problem.source, times, **options)
-    values = problem.values(result)
+def _show_transient(job: Job, problem: _Problem, result: Any, flags: dict[str, Any]) -> None:
+    times, values = result.times.tolist(), problem.values(result)
     facts = {"tangible": result.num_states, "method": result.method, "error": result.error}
     if job.as_json:
         print_json({**facts, "times": times, **values}, problem.source)
@@ -147,11 +152,16 @@ def _solve_transient(
         table = result.table() | {
             f"measure({name})": values["measures"][name] for name in problem.extra_measures
         }
-        write_text(flags["csv"], csv_text([list(table), *zip(*table.values(), strict=True)]))
+        _write_csv(flags, csv_text([list(table), *zip(*table.values(), strict=True)]))
     if flags["plot"]:
         from fastspn.plot.over_time import save_curves
 
         save_curves(result, flags["plot"], _title(job, problem), values["measures"])
+
+
+def _write_csv(flags: dict[str, Any], text: str) -> None:
+    if not flags["mpi"] or is_first_rank():
+        write_text(flags["csv"], text)
 
 
 def _title(job: Job, problem: _Problem) -> str:
