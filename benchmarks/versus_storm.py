@@ -123,7 +123,7 @@ def run_storm(name: str, size: int, path: str, translated: bool, transient: bool
             model, properties[0], only_initial_states=True, environment=stormpy.Environment()
         )
         return Run(
-            model.nr_states, result.at(model.initial_states[0]), built - start, time.perf_counter() - built
+            model.nr_states, result[model.initial_states[0]], built - start, time.perf_counter() - built
         )
 
     return best_of(run, 3)

@@ -11,6 +11,8 @@ from fastspn.markov.sweeps import Equations
 
 METHODS = ("auto", "gauss-seidel", "power", "bicgstab", "gmres")
 _AUTO = ("gauss-seidel", "gmres")
+# A scheme gives up once it is clear that it would need many more steps than this.
+_PATIENCE = 5000
 
 
 def solve_shard(shard: Shard, method: str, run: Run) -> Solution:
@@ -18,7 +20,7 @@ def solve_shard(shard: Shard, method: str, run: Run) -> Solution:
     equations, reasons = Equations(shard.incoming, shard.exit_rates, shard.halo), []
     for name in _AUTO if method == "auto" else [method]:
         try:
-            probabilities, error = iterate(SCHEMES[name](equations), run, None)
+            probabilities, error = iterate(SCHEMES[name](equations), run, None, _PATIENCE)
         except Stalled as failure:
             reasons.append(str(failure))
         else:

@@ -16,6 +16,8 @@ from fastspn.net.syntax import Scope, parse
 
 def resolve(net: Net) -> Model:
     """The model of a net. Whatever can be found wrong without exploring it raises here."""
+    if hasattr(net, "tocsr"):
+        raise ModelError("this needs a net, not a bare generator matrix")
     if not isinstance(net, Net):
         raise ModelError(f"expected a net, not {shorten(repr(net))}; read a file with fastspn.load")
     reader = _Reader(scope_of(net), resolve_constants(net))
