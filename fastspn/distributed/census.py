@@ -82,7 +82,7 @@ class Census(Search):
         except FieldOverflow as overflow:
             spill = np.bitwise_or.reduce(overflow.markings)
         waiting, self._size, overflows = self.ranks.total(
-            [self.waiting, len(self.markings), spill.any()]
+            [self.waiting, len(self.markings), int(spill.any())]
         ).tolist()
         self.budget.check(states=self._size)
         if overflows:

@@ -86,7 +86,7 @@ class Ranks:
     def exchange(self, rows: Array, counts: np.ndarray, expected: np.ndarray, into: Any = None) -> Array:
         """Send the first `counts[0]` rows to rank 0, and so on. Returns those received, in order of rank."""
         outgoing = np.ascontiguousarray(rows)
-        received = np.empty((expected.sum(), *rows.shape[1:]), rows.dtype) if into is None else into
+        received: Any = np.empty((expected.sum(), *rows.shape[1:]), rows.dtype) if into is None else into
         row_bytes = rows.itemsize * int(np.prod(rows.shape[1:]))
         self.sent += row_bytes * int(counts.sum() - counts[self.rank])
         self._roll_call()

@@ -26,7 +26,7 @@ _MOST_STEPS = 1e7
 
 
 class Team:
-    """The ranks of a call, with its threads and progress. Work done under `applied` fails on all or on none."""
+    """The ranks, threads and progress of a call. Work under `applied` fails on all ranks or on none."""
 
     def __init__(self, ranks: Ranks, threads: int, progress: ProgressOption) -> None:
         self.ranks, self._threads = ranks, threads
@@ -39,7 +39,7 @@ class Team:
 
 
 class _Share:
-    """Stands in for the chain where only sizes are asked. They are the same on all ranks, so decisions are too."""
+    """Stands in for the chain where only sizes are asked. All ranks get the same, and so decide alike."""
 
     def __init__(self, ranks: Ranks, shard: Shard) -> None:
         self.num_states = ranks.largest(len(shard.exit_rates))
@@ -52,7 +52,7 @@ class OwnStates(StateSpace):
 
     def __init__(self, ranks: Ranks, shard: Shard) -> None:
         super().__init__(None, shard.markings, _Share(ranks, shard), shard.initial)  # type: ignore[arg-type]
-        self._ranks = ranks
+        self._ranks, self._halo_size = ranks, shard.halo.halo
 
     @cached_property
     def generator(self) -> NoReturn:

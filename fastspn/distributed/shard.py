@@ -136,9 +136,11 @@ def _trade_arcs(ranks: Ranks, search: _OwnRows, foreign: Ints, bounds: Ints) -> 
     cut, arcs_due = scan(row_counts, arc_counts), ranks.incoming(arc_counts)
     halo = Halo(ranks, len(rows.offsets) - 1, cut.sources, row_counts)
     degrees = ranks.exchange(cut.degrees, row_counts, ranks.incoming(row_counts))
-    search.add_rows(
-        degrees, *(ranks.exchange(part, arc_counts, arcs_due) for part in (cut.targets, cut.rates))
+    targets, rates = (
+        ranks.exchange(cut.targets, arc_counts, arcs_due),
+        ranks.exchange(cut.rates, arc_counts, arcs_due),
     )
+    search.add_rows(degrees, targets, rates)
     return halo
 
 

@@ -214,7 +214,8 @@ def test_new_nets_reuse_the_cache():
         net.place("a")
         net.transition("t", rate=1, outputs="a", guard=sys.argv[1])
         stages = []
-        print(spn.count(net, progress=lambda progress: stages.append(progress.stage)).states, "compiling" in stages)
+        counts = spn.count(net, progress=lambda progress: stages.append(progress.stage))
+        print(counts.states, "compiling" in stages)
     """
     outputs = [
         subprocess.check_output([sys.executable, "-c", script, guard], text=True).split()
