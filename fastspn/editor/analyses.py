@@ -88,7 +88,11 @@ def passage_time(
         until = float(f"{4 * passage.conditional_mean_time:.1g}")
     if until is not None:
         times = _times(net, until)
-        found["Distribution"] = _curves(times, {"reached": passage.cdf(times), "not yet": passage.sf(times)})
+        try:
+            curves = {"reached": passage.cdf(times), "not yet": passage.sf(times)}
+            found["Distribution"] = _curves(times, curves)
+        except spn.UnsupportedError as error:
+            found["distribution"] = f"left out: {error}"
     return found | {"method": _method(passage)}
 
 
@@ -147,29 +151,24 @@ def properties(net: Net, max_states: MaxStates = None) -> Found:
 def simulation(
     net: Net,
     until: Annotated[float | None, "Curves up to this time; or the long run."] = None,
+    condition: Annotated[str | None, "To estimate the time until it holds."] = None,
     precision: Annotated[float | None, "Relative half-width, such as 0.01."] = None,
     seed: Annotated[int | None, "The same seed gives the same result."] = None,
 ) -> Found:
     """Estimates with confidence intervals, for a net of any size and kind."""
     times = None if until is None else _times(net, until)
-    result = spn.simulate(net, times, precision=precision, seed=seed)
+    question = {"until": condition, "horizon": until} if condition else {"times": times}
+    result = spn.simulate(net, **question, precision=precision, seed=seed)
     found = {name: getattr(result, name) for name in ("confidence", "replications", "firings")}
     found["seed"] = str(result.seed)
     if result.doubts:
         found["doubts"] = "; ".join(result.doubts)
-    estimates = result.estimates
-    contents = estimates["mean_tokens"] | estimates.get("mean_levels", {})
-    for title, subject, quantity, group in (
-        ("Measures", "measure", "value", estimates["measures"]),
-        ("Places", "place", "mean content" if net.buffers else "mean tokens", contents),
-        ("Transitions", "transition", "throughput", estimates["throughput"]),
-    ):
-        means = {name: estimate.mean for name, estimate in group.items()}
-        widths = [np.max(estimate.half_width) for estimate in group.values()]
-        if times is None:
-            found[title] = _pairs(subject, quantity, means) | {"±": widths}
-        elif group:
-            found[f"{title}, within ± {max(widths):.2g}"] = _curves(times, means)
+    if not condition:
+        return found | _estimated_means(net, result.estimates, times)
+    found["Passage"] = result.table()
+    if times is not None:
+        low, high = result.cdf_interval(times)
+        found["Distribution"] = _curves(times, {"reached": result.cdf(times), "low": low, "high": high})
     return found
 
 
@@ -189,6 +188,23 @@ def matrices(
         for file in spn.export(space, Path(folder), format=format):
             zipped.write(file, file.name)
     return {"tangible markings": space.num_states, f"{format}.zip": archive.getvalue()}
+
+
+def _estimated_means(net: Net, estimates: Mapping[str, Any], times: Floats | None) -> Found:
+    found = {}
+    contents = estimates["mean_tokens"] | estimates.get("mean_levels", {})
+    for title, subject, quantity, group in (
+        ("Measures", "measure", "value", estimates["measures"]),
+        ("Places", "place", "mean content" if net.buffers else "mean tokens", contents),
+        ("Transitions", "transition", "throughput", estimates["throughput"]),
+    ):
+        means = {name: estimate.mean for name, estimate in group.items()}
+        widths = [np.max(estimate.half_width) for estimate in group.values()]
+        if times is None:
+            found[title] = _pairs(subject, quantity, means) | {"±": widths}
+        elif group:
+            found[f"{title}, within ± {max(widths):.2g}"] = _curves(times, means)
+    return found
 
 
 def _times(net: Net, until: float) -> Floats:

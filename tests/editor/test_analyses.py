@@ -118,6 +118,16 @@ def test_simulation_in_the_long_run_and_over_time(actions):
     assert up == pytest.approx((3 + np.exp(-4 * times)) / 4, abs=0.08)
 
 
+def test_a_passage_with_a_fixed_delay_has_an_exact_mean_and_a_simulated_distribution(actions):
+    net = machine(repair=0)
+    net.transition("wear_out", delay=1, inputs="up", outputs="down")
+    facts, _ = analyse(actions, net, "passage_time", condition="down > 0")
+    assert facts["mean time"] == pytest.approx(1 - math.exp(-1))
+    _, tables = analyse(actions, net, "simulation", condition="down > 0", until="0.9", seed="1")
+    times, reached, _, _ = np.transpose(tables["Distribution"]["rows"])
+    assert reached == pytest.approx(1 - np.exp(-times), abs=0.03)
+
+
 def test_the_matrices_come_in_one_archive(actions):
     job = actions.analyse(drawn(machine()), "matrices", {})["job"]
     (name,) = finish(actions, job)["result"]["files"]
