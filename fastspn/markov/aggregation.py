@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastspn.jit import Floats, Indices, Ints, kernel
+from fastspn.jit import Floats, Indices, Ints, kernel, signed
 from fastspn.machine import require_memory
 from fastspn.markov.chain import NO_CODES, Rows, entries_of, rate_at
 from fastspn.markov.pieces import slices
@@ -49,7 +49,7 @@ class Aggregation:
         size, edges = len(rows.offsets) - 1, len(rows.columns)
         require_memory(16 * edges + 64 * size, "multigrid")
         self._fine, self._slices = rows, slices(rows.offsets)
-        self.groups, depths, self.size = np.full(size, _FREE), np.empty(size, np.uint8), 0
+        self.groups, depths, self.size = np.full(size, _FREE), np.empty(size, np.uint32), 0
         for start, stop in self._slices:
             self.size = _pair(rows, weights, self.groups, depths, self.size, start, stop)
         members, ends = np.empty(size, np.uint32), np.cumsum(np.bincount(self.groups))
@@ -96,7 +96,7 @@ def _pair(
         strongest = strongest_free = 0.0
         leader = partner = state
         for entry in entries_of(rows, state):
-            column = np.int64(rows.columns[entry])
+            column = signed(rows.columns[entry])
             strength = weights[column] * rate_at(rows, entry)
             if strength > strongest:
                 strongest, leader = strength, column

@@ -49,7 +49,7 @@ def _scaled_matrix(equations: Equations, units: Floats) -> "csr_array":
     shares[np.repeat(lengths > _LONG_ROW, lengths) & (shares < 1 / _LONG_ROW)] = 0
     jumps = csr_array((shares, rows.columns.astype(np.int32), rows.offsets.astype(np.int32)), (size, size))
     jumps.sum_duplicates()
-    return csr_array(diags_array(1 + np.eye(1, size, flows.argmax())[0]) - jumps)
+    return csr_array(diags_array(1 + np.eye(1, size, int(flows.argmax()))[0]) - jumps)
 
 
 def _levels(matrix: "csr_array") -> list[Any]:

@@ -202,7 +202,7 @@ def square_entries(matrix: Any, kind: str = "a generator") -> tuple["scipy.spars
 
 
 @inline
-def _copy_rate(source: Rows, entry: int, target: Rows, place: int) -> None:
+def _copy_rate(source: Rows, entry: int, target: Rows, place: np.uint64) -> None:
     if len(source.codes):
         target.codes[place] = source.codes[entry]
     else:

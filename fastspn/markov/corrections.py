@@ -8,7 +8,7 @@ import numpy as np
 from fastspn.jit import Floats
 from fastspn.markov.amg import algebraic_cycle
 from fastspn.markov.krylov import Operator, bicgstab, gmres
-from fastspn.markov.relaxation import GaussSeidel
+from fastspn.markov.relaxation import Sweeps
 from fastspn.markov.sweeps import FLOOR, Equations
 from fastspn.progress import report
 
@@ -20,10 +20,10 @@ _ROUNDING = 1e-15
 _UNSETTLED = 0.05
 
 
-class Krylov(GaussSeidel):
+class Krylov(Sweeps):
     """GMRES or BiCGSTAB, preconditioned by a Gauss-Seidel sweep."""
 
-    depth, patience = 0, 40
+    patience = 40
 
     def __init__(self, equations: Equations, name: str) -> None:
         super().__init__(equations)

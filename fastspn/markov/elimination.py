@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastspn.errors import ConvergenceError, LimitError
-from fastspn.jit import Floats, Ints, inline, kernel
+from fastspn.jit import Floats, Ints, inline, kernel, signed
 from fastspn.machine import require_memory
 from fastspn.markov.chain import Chain, Rows, entries_of, rate_at
 from fastspn.markov.pieces import slices
@@ -27,6 +27,7 @@ _PER_SWEEP = 5
 _MODEST_ENTRIES = 1 << 25
 # A pivot below this may have lost terms to underflow.
 _LEAST_PIVOT = 1e-290
+_LOST = 1e-305
 _RESCALE = 1e10
 # Halving any double this many times leaves 0.
 _VANISHING = 2200
@@ -82,12 +83,11 @@ class Elimination:
 
     def stationary(self) -> Floats:
         """The stationary vector of a chain without leaks."""
-        values, exponents = np.zeros(self._size), np.zeros(self._size, np.int64)
-        _unfold(self._band, values, exponents)
-        mantissas, own = np.frexp(values)
-        exponents += own
-        values = np.ldexp(mantissas, exponents - exponents[values > 0].max())
-        return self._restored(values / values.sum())
+        values = self._unfolded(0.0)
+        # Rates in the factors may have underflowed. That is harmless if giving them a value changes nothing.
+        if values.min() < _LEAST_PIVOT and np.abs(self._unfolded(_LOST) - values).sum() > self.error:
+            raise ConvergenceError("parts of the chain are joined by moves too rare for double precision")
+        return self._restored(values)
 
     def solve_left(self, sources: Floats) -> Floats:
         """The row x with x A = sources."""
@@ -98,6 +98,14 @@ class Elimination:
         """The column h with A h = rewards."""
         _solve_right(self._band, values := self._ordered(rewards))
         return self._restored(values)
+
+    def _unfolded(self, least_rate: float) -> Floats:
+        values, exponents = np.zeros(self._size), np.zeros(self._size, np.int64)
+        _unfold(self._band, least_rate, values, exponents)
+        mantissas, own = np.frexp(values)
+        exponents += own
+        values = np.ldexp(mantissas, exponents - exponents[values > 0].max())
+        return values / values.sum()
 
     def _ordered(self, vector: Floats) -> Floats:
         return np.array(vector[self._order], np.float64)
@@ -163,7 +171,7 @@ def _measure(
     for state in range(stop - 1, start - 1, -1):
         first = last = state
         for entry in entries_of(rows, state):
-            column = np.int64(rows.columns[entry])
+            column = signed(rows.columns[entry])
             first, last = min(first, column), max(last, column)
         first = min(first, firsts[state + 1])
         firsts[state], widths[state] = first, last + 1 - first
@@ -201,7 +209,7 @@ def _eliminate(rows: Rows, band: Band, losses: Floats, left: int) -> int:
 
 
 @kernel
-def _unfold(band: Band, values: Floats, exponents: Ints) -> None:
+def _unfold(band: Band, least_rate: float, values: Floats, exponents: Ints) -> None:
     """Substitute back. Probabilities may span more than doubles do, so each gets its own power of two."""
     for state in range(len(values)):
         origin = _origin(band, state)
@@ -211,7 +219,7 @@ def _unfold(band: Band, values: Floats, exponents: Ints) -> None:
             exponents[state] += shift
         values[state], exponent = value, exponents[state]
         for later in range(state + 1, _end(band, state)):
-            flow, gap = value * band.values[origin + later], exponent - exponents[later]
+            flow, gap = value * max(band.values[origin + later], least_rate), exponent - exponents[later]
             if gap == 0 or flow == 0:
                 values[later] += flow
             elif gap < 0 and values[later] > 0:

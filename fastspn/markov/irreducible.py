@@ -66,7 +66,7 @@ def _by_any_means(chain: Chain, run: Run, guess: Floats | None) -> Found:
         raise Stalled("elimination is dear")
 
     attempts: list[Callable[[], Found]] = [
-        lambda: _by_scheme(GaussSeidel(balance()), run, guess, sweeps / GaussSeidel.reach),
+        lambda: _by_scheme(GaussSeidel(balance()), run, guess, sweeps / (GaussSeidel.reach + 1)),
         by_cheap_elimination,
         lambda: _by_scheme(Multigrid(balance()), run, None, 400),
         lambda: _by_scheme(Multigrid(balance(), boost=1.0), run, None),

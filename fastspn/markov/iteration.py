@@ -47,8 +47,8 @@ class Scheme:
         """Improve a positive vector in place, up to a factor, and return the number of iterations spent."""
         raise NotImplementedError
 
-    def adapt(self, vector: Floats, *, finishing: bool) -> bool:
-        """Fit the scheme to the vector if it was made for a very different one, and say whether it was."""
+    def adapt(self, vector: Floats, change: Change, *, finishing: bool) -> bool:
+        """Alter the scheme in view of the last step, if that is due, and say whether it was."""
         return False
 
     def hidden(self, vector: Floats, harmless: float) -> float:
@@ -95,7 +95,7 @@ def iterate(scheme: Scheme, run: Run, guess: Floats | None, budget: float = math
         run.history.append(change.total)
         report("solving", run.iterations, detail=f"{scheme.name}, change {change.total:.1e}")
         finishing = judge.accepts(change) and judge.confirms(image)
-        adapted = scheme.adapt(image, finishing=finishing)
+        adapted = scheme.adapt(image, change, finishing=finishing)
         if finishing and not adapted:
             image /= equations.sum(image)
             image[image < 1e10 * FLOOR] = 0
@@ -170,7 +170,7 @@ class _Judge:
         if steps >= budget / 12 and total > self._tol:
             rate = _rate([change.total for change in self._changes])
             hopeless = min(rate, 1.0) ** (2 * budget) * total > self._tol
-        return "was converging too slowly" if hopeless or steps >= 2 * budget else None
+        return "was converging too slowly" if hopeless or steps >= budget else None
 
     @property
     def _harmless(self) -> float:

@@ -7,6 +7,7 @@ Nothing is subtracted, so vectors stay positive and the rarest links count in fu
 import numpy as np
 
 from fastspn.jit import Floats
+from fastspn.markov.acceleration import Change
 from fastspn.markov.aggregation import COARSEST, Aggregation, Schedule
 from fastspn.markov.chain import Chain, transpose
 from fastspn.markov.elimination import eliminate_at_any_cost
@@ -46,7 +47,7 @@ class Multigrid(Scheme):
         self._age += 1
         return 1
 
-    def adapt(self, vector: Floats, *, finishing: bool) -> bool:
+    def adapt(self, vector: Floats, change: Change, *, finishing: bool) -> bool:
         if self._grouped_by is None or (self._age < self._lifetime and not finishing):
             return False
         drift = (vector + _PROPPED) / self._grouped_by
