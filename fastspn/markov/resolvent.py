@@ -23,6 +23,7 @@ _PROBES = np.array([1 / 64, 1 / 16, 1 / 4, 1 / 2, 1])
 # Ritz values nearer to 0 are modes that die at once. Inverting them would cost the slow ones their digits.
 _INSTANT = 1e-4
 _BEST_TOLERANCE = 1e-13
+_ROUGHEST = 1e-5
 
 
 def krylov_leg(
@@ -50,10 +51,13 @@ def _arnoldi(
     basis, hessenberg = np.empty((_MAX_VECTORS + 1, len(vector))), np.zeros((_MAX_VECTORS + 1, _MAX_VECTORS))
     basis[0] = vector / norm
     probes = np.append(first_stop, _PROBES * _REACH)
-    before, last_change = np.zeros((len(probes), 0)), np.inf
+    before, last_change, unsettled, slacks = np.zeros((len(probes), 0)), np.inf, np.inf, []
     for size in range(1, _MAX_VECTORS + 1):
-        known, image = basis[:size], system.solve_left(basis[size - 1] / gamma, tol=tol / 10).values
-        if not abs(image.sum() - known[-1].sum()) <= tol * np.abs(known[-1]).sum():
+        # Later vectors weigh ever less in the answer, so their solves may be rougher.
+        accuracy = min(_ROUGHEST, tol / 10 / min(1.0, max(_REACH * unsettled, tol)))
+        known, image = basis[:size], system.solve_left(basis[size - 1] / gamma, tol=accuracy).values
+        slacks.append(accuracy * np.abs(known[-1]).sum())
+        if not abs(image.sum() - known[-1].sum()) <= 10 * slacks[-1]:
             raise ConvergenceError("a linear solve did not conserve probability")
         for _ in range(2):
             shares = known @ image
@@ -64,10 +68,11 @@ def _arnoldi(
             changes = [np.abs(row @ known).sum() for row in now - np.pad(before, ((0, 0), (0, 1)))]
             change, leak = np.max(changes), abs((now[-1] @ known).sum() - vector.sum())
         # Either two vectors in a row change nothing, or the resolvent leads nowhere new.
-        error = min(np.maximum(change, last_change), _REACH * norm * np.abs(image).sum())
+        unsettled = max(change, last_change) if np.isfinite(change + last_change) else np.inf
+        error = min(unsettled, _REACH * norm * np.abs(image).sum()) + (np.abs(now) @ slacks).max()
         report("Krylov vectors", size, detail=f"error {error:.1e}")
         if error <= tol and leak <= 10 * tol:
-            return known, hessenberg[:size, :size], error + tol / 10
+            return known, hessenberg[:size, :size], error
         if not image.any():
             break
         before, last_change = now, change

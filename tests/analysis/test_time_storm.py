@@ -22,7 +22,7 @@ def test_storm_agrees(data, name):
     properties = stormpy.parse_properties(";".join(questions), program)
     model = stormpy.build_model(program, properties)
     expected = [
-        stormpy.model_checking(model, question)[model.initial_states[0]] for question in properties
+        float(stormpy.model_checking(model, question)[model.initial_states[0]]) for question in properties
     ]
 
     result, passage = spn.transient(net, [10]), spn.first_passage(net, target)
