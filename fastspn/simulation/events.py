@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fastspn.jit import inline, kernel, subroutine
+from fastspn.jit import inline, kernel, signed, subroutine
 from fastspn.simulation.clocks import SAME_INSTANT, UNSET, discard_after, one_due, run_down
 from fastspn.simulation.flow import flow, start_flowing
 from fastspn.simulation.marking import draw, refresh, root, set_probes, settle_clocks, value_of
@@ -60,7 +60,7 @@ def advance(
         run.survey -= 1
         if run.survey <= 0:
             survey(tables, worker, vanishing)
-            run.survey = _SURVEY_GAP * len(worker.fired) + np.int64(worker.stream[0] & np.uint64(15))
+            run.survey = _SURVEY_GAP * len(worker.fired) + signed(worker.stream[0] & np.uint64(15))
         tree = tables.immediate if vanishing else tables.timed
         total = root(worker, tree).weight
         if not (total > 0 or (total == 0 and not vanishing)) or total == math.inf:
@@ -71,7 +71,7 @@ def advance(
         if not vanishing:
             nearest = settle_clocks(tables, worker)
             if fluid is not None:
-                read_slopes(tables, job, worker, fluid, np.int64(0))
+                read_slopes(tables, job, worker, fluid, signed(0))
             left = _look(tables, job, worker, nearest)
             if left == 0 or run.halt != Halt.NO:
                 continue
@@ -151,7 +151,7 @@ def _pass_time(job: Job, worker: Worker, time: float) -> None:
     worker.run[0].now += time
     run_down(worker.clocks, time)
     if job.cumulative:
-        earn(job, worker, np.int64(NOTHING), time)
+        earn(job, worker, signed(NOTHING), time)
 
 
 @inline
@@ -159,7 +159,7 @@ def _prepare_firing(tables: Tables, job: Job, worker: Worker, transition: int) -
     count_firing(tables, job, worker, transition)
     discard_after(worker.clocks, transition)
     worker.batch.cursors[0] = 0
-    fire(tables.rules, transition, worker.batch, np.int64(1), FIRST_LANE, worker.firings)
+    fire(tables.rules, transition, worker.batch, signed(1), FIRST_LANE, worker.firings)
 
 
 @inline

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from fastspn.intrinsics import float_bits
-from fastspn.jit import inline, subroutine
+from fastspn.jit import inline, signed, subroutine
 from fastspn.simulation.clocks import SAME_INSTANT, UNSET, run_down
 from fastspn.simulation.marking import value_of
 from fastspn.simulation.records import NOTHING, Halt, Job, Tables, Worker
@@ -55,7 +55,7 @@ def flow(tables: Tables, job: Job, worker: Worker, fluid: Fluid, nearest: float,
             time, scale = _go_straight(job, worker, fluid, min(nearest, left))
         run.now += time
         run_down(worker.clocks, time)
-        log_event(worker, np.int64(NOTHING))
+        log_event(worker, signed(NOTHING))
     run.stalls = run.stalls + 1 if time <= SAME_INSTANT * (run.now + scale) else 0
     if run.stalls > _ENDLESS:
         run.halt = Halt.SWITCHING.value
@@ -91,7 +91,7 @@ def _go_straight(job: Job, worker: Worker, fluid: Fluid, limit: float) -> tuple[
     # Integrands are linear here, so their value halfway is their mean.
     for buffer in range(len(cells)):
         _set_inside(worker, fluid, buffer, slopes[buffer] * time / 2)
-    _read_integrands(job, worker, fluid, np.int64(0))
+    _read_integrands(job, worker, fluid, signed(0))
     for component in range(len(cells) + 1, len(slopes)):
         _add_integral(worker, fluid, component, slopes[component] * time)
     for buffer in range(len(cells)):
@@ -107,7 +107,7 @@ def _go_curved(tables: Tables, job: Job, worker: Worker, fluid: Fluid, limit: fl
     run, cells, slopes = worker.run[0], fluid.cells, fluid.slopes
     for index in range(len(fluid.watches)):
         fluid.watches[index].value = value_of(job.code, fluid.watches[index].program, worker.batch)
-    _read_integrands(job, worker, fluid, np.int64(0))
+    _read_integrands(job, worker, fluid, signed(0))
     step = min(run.step, limit)
     for buffer in range(len(cells)):
         if slopes[0, buffer]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fastspn.intrinsics import float_bits
-from fastspn.jit import inline
+from fastspn.jit import inline, signed
 from fastspn.simulation.clocks import UNSET, interrupt, start
 from fastspn.simulation.race import OUT, enter, replay, winner
 from fastspn.simulation.random import uniform
@@ -17,21 +17,21 @@ from fastspn.statespace.rules import Rules
 
 @inline
 def value_of(code: np.ndarray, program: int, batch: Batch) -> float:
-    run(code, np.int64(program), batch.words, batch.registers, np.int64(1))
+    run(code, signed(program), batch.words, batch.registers, signed(1))
     return batch.registers[0, 0]
 
 
 @inline
 def tokens_in(fields: np.ndarray, place: int, batch: Batch) -> float:
     field = fields[place]
-    return float(np.int64(batch.words[field.word, 0] >> field.shift & field.mask))
+    return float(signed(batch.words[field.word, 0] >> field.shift & field.mask))
 
 
 @inline
 def weight_of(rules: Rules, transition: int, batch: Batch) -> float:
     """A rate, weight, probability or speed. NaN stands for a fault, which counts only if the value does."""
-    weigh(rules, transition, batch, np.int64(1), FIRST_LANE)
-    return math.nan if _forget_fault(batch) else value_in(rules, transition, batch, np.int64(0))
+    weigh(rules, transition, batch, signed(1), FIRST_LANE)
+    return math.nan if _forget_fault(batch) else value_in(rules, transition, batch, signed(0))
 
 
 @inline
@@ -40,9 +40,9 @@ def refresh(tables: Tables, worker: Worker, cause: int) -> None:
     rules, batch, span = tables.rules, worker.batch, tables.causes[cause]
     moved = np.uint64(0)
     for index in range(span.first_dependent, span.last_dependent):
-        transition = np.int64(tables.dependents[np.uint64(index)])
+        transition = signed(tables.dependents[np.uint64(index)])
         rule, entry = rules.transitions[np.uint64(transition)], tables.causes[np.uint64(transition)]
-        allowed = concession(rules, transition, batch, np.int64(1), FIRST_LANE) != 0
+        allowed = concession(rules, transition, batch, signed(1), FIRST_LANE) != 0
         rank, weight = rule.priority, rule.value
         if (rule.condition | rule.value_program | rule.priority_program) != NO_PROGRAM and allowed:
             if rule.priority_program != NO_PROGRAM:
@@ -54,7 +54,7 @@ def refresh(tables: Tables, worker: Worker, cause: int) -> None:
         if entry.clock >= 0:
             weight *= 0
             if not allowed:
-                interrupt(worker.clocks, np.int64(entry.clock))
+                interrupt(worker.clocks, signed(entry.clock))
         # Whether a leaf changes is too hard to predict for a branch, so those that do are listed.
         worker.moved[moved] = transition
         rank, weight = rank if allowed else OUT, weight if allowed else 0.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastspn.intrinsics import float_bits, float_from_bits
-from fastspn.jit import Floats, Ints, inline, subroutine
+from fastspn.jit import Floats, Ints, inline, signed, subroutine
 from fastspn.simulation.marking import enabled_weight, root, value_of, weight_of
 from fastspn.simulation.race import OUT, enter, replay
 from fastspn.simulation.records import FLOWING, NOTHING, Halt, Job, Tables, Worker
@@ -69,7 +69,7 @@ def read_slopes(tables: Tables, job: Job, worker: Worker, fluid: Fluid, stage: i
     """The speeds, and the slopes of the levels and the hazard. Stages after the first are only trials."""
     batch, slopes, span = worker.batch, fluid.slopes[stage], tables.causes[FLOWING]
     for index in range(span.first_dependent, span.last_dependent if stage else 0):
-        transition = np.int64(tables.dependents[index])
+        transition = signed(tables.dependents[index])
         entry = tables.causes[transition]
         rank = worker.nodes[entry.tree + entry.leaf].rank
         if rank > OUT and entry.clock == NOTHING:

@@ -1,8 +1,7 @@
 """One tick of a discrete-time net: an option drawn from each group of `statespace.steps`."""
 
-import numpy as np
 
-from fastspn.jit import inline
+from fastspn.jit import inline, signed
 from fastspn.simulation.clocks import UNSET, discard_after
 from fastspn.simulation.marking import enabled_weight
 from fastspn.simulation.random import uniform
@@ -31,7 +30,7 @@ def tick(tables: Tables, job: Job, worker: Worker, steps: Steps) -> None:
             count_firing(tables, job, worker, transition)
             discard_after(worker.clocks, transition)
             log_event(worker, transition)
-            option, run.cause = np.int64(steps.options[option].parent), ANYTHING
+            option, run.cause = signed(steps.options[option].parent), ANYTHING
     run.work += count
     for word in range(len(target)):
         words[word, 0] = target[word]

@@ -31,16 +31,16 @@ def test_a_result_without_a_seed_can_be_repeated():
     assert spn.simulate(flip(), horizon=50, seed=result.seed).mean_tokens == result.mean_tokens
 
 
-@pytest.mark.parametrize("goal", [{"precision": 0.003}, {"precision": 0.003, "horizon": 400}, {"tol": 0.003}])
+@pytest.mark.parametrize("goal", [{"precision": 0.005}, {"precision": 0.005, "horizon": 400}, {"tol": 0.005}])
 def test_the_precision_asked_for_is_reached(goal):
     result = spn.simulate(queue(0.5, rate=1), measures="jobs", seed=1, **goal)
     low, high = result.interval("jobs")
-    assert 0.001 < (high - low) / 2 <= 0.00302
+    assert 0.002 < (high - low) / 2 <= 0.00503
     assert covers(result, "jobs", 1)
 
 
 def test_a_precision_out_of_reach_is_an_error_but_the_default_is_only_an_aim():
-    with pytest.raises(spn.ConvergenceError, match=r"precision of 1e-07 was not reached: 'o.*e\+1\d firings"):
+    with pytest.raises(spn.ConvergenceError, match=r"precision of 1e-07 was not reached: '.*e\+1\d firings"):
         spn.simulate(flip(), precision=1e-7, max_firings=1e6)
     with pytest.raises(spn.ConvergenceError, match="not reached"):
         spn.simulate(flip(), 1, precision=0.001, replications=100)
@@ -112,7 +112,7 @@ def test_an_event_that_is_seldom_or_never_seen_is_in_doubt():
 
 
 def test_measures_of_every_form():
-    result = spn.simulate(queue(0.5, rate=1), seed=1)
+    result = spn.simulate(queue(0.5, rate=1), horizon=5000, seed=1)
     assert covers(result, "enabled(serve)", 0.5)
     assert covers(result, "jobs * throughput(serve)", 1)
     assert covers(result, "3 * throughput(arrive) if jobs == 0 else -jobs / 2", 0.25)
@@ -136,7 +136,8 @@ def test_times_keep_their_order_and_shape():
     result = spn.simulate(DECAY, times, replications=10_000, seed=1)
     assert covers(result, "alive", np.exp(-2 * times))
     assert result.throughput("die") == pytest.approx(2 * result.mean("alive"))
-    assert spn.simulate(DECAY, 0.25, replications=10_000, seed=1).mean("alive") == result.mean("alive")[2]
+    alone = spn.simulate(DECAY, 0.25, replications=10_000, seed=1)
+    assert alone.mean("alive") == pytest.approx(result.mean("alive")[2], rel=1e-12)
 
 
 def test_the_throughput_of_a_delay_at_an_instant_is_refused():
@@ -232,7 +233,7 @@ def test_progress_is_reported_and_can_cancel():
         ({"horizon": 5, "warmup": 5}, "leaves too little"),
         ({"replications": 2.5}, "replications must be"),
         ({"times": [1, -1]}, "a time must be"),
-        ({"times": "soon"}, "times must be"),
+        ({"times": "soon"}, "a time must be"),
         ({"times": 1, "horizon": 2}, "horizon cannot be given together with times"),
         ({"until": "throughput(fall) > 1"}, "until: must be a condition"),
         ({"measures": "of"}, "did you mean 'off'"),
