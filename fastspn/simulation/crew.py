@@ -12,7 +12,6 @@ from fastspn.simulation.clocks import CLOCK
 from fastspn.simulation.events import advance
 from fastspn.simulation.hybrid import new_fluid
 from fastspn.simulation.plan import Plan
-from fastspn.simulation.race import NODE, OUT
 from fastspn.simulation.random import STREAM_WORDS, seed_key
 from fastspn.simulation.records import COLUMN, PROBE, RUN, Halt, Job, Log, Tables, Worker
 from fastspn.simulation.terms import Form, Term, basic_terms
@@ -123,8 +122,6 @@ class Crew:
             words=np.zeros((self.layout.width + len(job.probes), 1), np.uint64),
             registers=new_registers(np.concatenate([rules.code, job.code]), 1),
         )
-        nodes = np.zeros(len(self.tables.owners), NODE)
-        nodes["rank"] = OUT
         clocks = [
             (0, 0, index, False, transition.memory == "age", transition.memory == "resampling")
             for index, transition in enumerate(model.transitions)
@@ -135,8 +132,7 @@ class Crew:
             np.zeros(STREAM_WORDS, np.uint64),
             batch,
             new_firings(rules, 1),
-            nodes,
-            np.zeros(len(model.transitions), np.uint32),
+            self.tables.race,
             np.array(clocks, CLOCK),
             totals=np.zeros(len(job.columns)),
             factors=np.ones(len(job.columns)),

@@ -11,10 +11,21 @@ import numpy as np
 from fastspn.jit import inline, kernel, signed, subroutine
 from fastspn.simulation.clocks import SAME_INSTANT, UNSET, discard_after, one_due, run_down
 from fastspn.simulation.flow import flow, start_flowing
-from fastspn.simulation.marking import draw, refresh, root, set_probes, settle_clocks, value_of
-from fastspn.simulation.race import OUT
+from fastspn.simulation.marking import refresh, set_probes, settle_clocks, value_of
+from fastspn.simulation.race import OUT, winner
 from fastspn.simulation.random import exponential, start_stream
-from fastspn.simulation.records import ANYTHING, FLOWING, NOTHING, UNCHANGED, Halt, Job, Tables, Worker
+from fastspn.simulation.records import (
+    ANYTHING,
+    FLOWING,
+    IMMEDIATES,
+    NOTHING,
+    TIMED,
+    UNCHANGED,
+    Halt,
+    Job,
+    Tables,
+    Worker,
+)
 from fastspn.simulation.speeds import Fluid, move_fluid, read_slopes
 from fastspn.simulation.tally import (
     clear_totals,
@@ -56,15 +67,15 @@ def advance(
         run.work += 1
         refresh(tables, worker, run.cause)
         run.cause = UNCHANGED
-        vanishing = root(worker, tables.immediate).rank > OUT
+        vanishing = worker.race.ranks[IMMEDIATES] > OUT
         run.survey -= 1
         if run.survey <= 0:
             survey(tables, worker, vanishing)
             run.survey = _SURVEY_GAP * len(worker.fired) + signed(worker.stream[0] & np.uint64(15))
-        tree = tables.immediate if vanishing else tables.timed
-        total = root(worker, tree).weight
+        root = IMMEDIATES if vanishing else TIMED
+        total = worker.race.weights[root]
         if not (total > 0 or (total == 0 and not vanishing)) or total == math.inf:
-            run.halt, run.culprit = Halt.RACE.value, tree.start
+            run.halt, run.culprit = Halt.RACE.value, root
             return
         run.streak = run.streak + 1 if vanishing else 0
         transition, by_chance = NOTHING, vanishing
@@ -98,7 +109,7 @@ def advance(
                 run.hazard = max(run.hazard - total * limit, 0.0)
                 transition = one_due(worker.clocks, worker.stream)
         if by_chance:
-            transition = draw(tables, worker, tree)
+            transition = winner(worker.race, root, worker.stream)
         if transition != NOTHING:
             _prepare_firing(tables, job, worker, transition)
             if fluid is not None:

@@ -58,11 +58,10 @@ def _where(layout: Layout, worker: Worker) -> str:
     return f"in marking {marking} at time {worker.run['now'][0]:g}"
 
 
-def _bad_race(crew: Crew, worker: Worker, tree: int) -> Error:
-    entries = crew.tables.causes[: len(worker.fired)]
-    leaves = worker.nodes[entries["tree"] + entries["leaf"]]
-    enabled = (entries["tree"] == tree) & (leaves["rank"] == worker.nodes["rank"][tree + 1])
-    weights = np.where(enabled, leaves["weight"], -1)
+def _bad_race(crew: Crew, worker: Worker, root: int) -> Error:
+    entries, race = crew.tables.causes[: len(worker.fired)], worker.race
+    enabled = (entries["root"] == root) & (race.ranks[entries["leaf"]] == race.ranks[root])
+    weights = np.where(enabled, race.weights[entries["leaf"]], -1)
     worst = weights.argmax()  # NaN counts as the greatest
     worker.batch.fault[0] = (Fault.EXPRESSION if weights[worst] else Fault.ZERO_WEIGHTS, worst, 0)
     return explain_fault(crew.layout, worker.batch)

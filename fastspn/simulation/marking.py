@@ -7,9 +7,8 @@ import numpy as np
 from fastspn.intrinsics import float_bits
 from fastspn.jit import inline, signed
 from fastspn.simulation.clocks import UNSET, interrupt, start
-from fastspn.simulation.race import OUT, enter, replay, winner
-from fastspn.simulation.random import uniform
-from fastspn.simulation.records import Job, Tables, Tree, Worker
+from fastspn.simulation.race import OUT, Race, enter, replay, same_heat
+from fastspn.simulation.records import Job, Tables, Worker
 from fastspn.statespace.bytecode import NO_PROGRAM, run
 from fastspn.statespace.firing import FIRST_LANE, Batch, Fault, concession, value_in, weigh
 from fastspn.statespace.rules import Rules
@@ -38,7 +37,7 @@ def weight_of(rules: Rules, transition: int, batch: Batch) -> float:
 def refresh(tables: Tables, worker: Worker, cause: int) -> None:
     """Look again at the transitions that a cause may have affected."""
     rules, batch, span = tables.rules, worker.batch, tables.causes[cause]
-    moved = np.uint64(0)
+    changed = False
     for index in range(span.first_dependent, span.last_dependent):
         transition = signed(tables.dependents[np.uint64(index)])
         rule, entry = rules.transitions[np.uint64(transition)], tables.causes[np.uint64(transition)]
@@ -55,37 +54,26 @@ def refresh(tables: Tables, worker: Worker, cause: int) -> None:
             weight *= 0
             if not allowed:
                 interrupt(worker.clocks, signed(entry.clock))
-        # Whether a leaf changes is too hard to predict for a branch, so those that do are listed.
-        worker.moved[moved] = transition
-        rank, weight = rank if allowed else OUT, weight if allowed else 0.0
-        moved += np.uint64(enter(worker.nodes, entry.tree, entry.leaf, rank, weight))
-    for listed in range(moved):
-        entry = tables.causes[worker.moved[listed]]
-        replay(worker.nodes, entry.tree, entry.leaf)
+        changed |= enter(worker.race, entry.leaf, rank if allowed else OUT, weight if allowed else 0.0)
+        # Dependents come in the order of their leaves, so each heat is played once.
+        following = np.uint64(index + 1)
+        if following == span.last_dependent or not same_heat(
+            entry.leaf, tables.causes[tables.dependents[following]].leaf
+        ):
+            if changed:
+                replay(worker.race, entry.leaf)
+            changed = False
 
 
 @inline
-def root(worker: Worker, tree: Tree) -> np.void:
-    return worker.nodes[tree.start + np.uint64(1)]
-
-
-@inline
-def draw(tables: Tables, worker: Worker, tree: Tree) -> int:
-    """An enabled transition, by its share of the weight."""
-    return tables.owners[winner(worker.nodes, tree.start, tree.leaves, uniform(worker.stream))]
-
-
-@inline
-def is_enabled(causes: np.ndarray, nodes: np.ndarray, transition: int) -> bool:
+def is_enabled(causes: np.ndarray, race: Race, transition: int) -> bool:
     """Whether a transition has concession and is not outranked. Immediates must have had their turn."""
-    entry = causes[transition]
-    return nodes[entry.tree + entry.leaf].rank == nodes[entry.tree + np.uint64(1)].rank > OUT
+    return race.ranks[causes[transition].leaf] == race.ranks[causes[transition].root] > OUT
 
 
 @inline
-def enabled_weight(causes: np.ndarray, nodes: np.ndarray, transition: int) -> float:
-    entry = causes[transition]
-    return nodes[entry.tree + entry.leaf].weight if is_enabled(causes, nodes, transition) else 0.0
+def enabled_weight(causes: np.ndarray, race: Race, transition: int) -> float:
+    return race.weights[causes[transition].leaf] if is_enabled(causes, race, transition) else 0.0
 
 
 @inline
@@ -93,7 +81,7 @@ def settle_clocks(tables: Tables, worker: Worker) -> float:
     """Start and interrupt clocks in a tangible marking, and return the least time left on any."""
     clocks, nearest = worker.clocks, UNSET
     for index in range(len(clocks)):
-        if is_enabled(tables.causes, worker.nodes, clocks[index].transition):
+        if is_enabled(tables.causes, worker.race, clocks[index].transition):
             start(clocks, index, tables.delays, worker.stream)
             nearest = min(nearest, clocks[index].left)
         else:
@@ -105,7 +93,7 @@ def settle_clocks(tables: Tables, worker: Worker) -> float:
 def set_probes(tables: Tables, job: Job, worker: Worker) -> None:
     for index in range(len(job.probes)):
         probe = job.probes[index]
-        enabled = is_enabled(tables.causes, worker.nodes, probe.transition)
+        enabled = is_enabled(tables.causes, worker.race, probe.transition)
         worker.batch.words[probe.word, 0] = float_bits(1.0 if enabled else 0.0)
 
 

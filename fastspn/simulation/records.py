@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fastspn.jit import Flags, Floats, Indices, Ints, Words
+from fastspn.simulation.race import Race
 from fastspn.simulation.random import Delays
 from fastspn.statespace.firing import Batch, Firings
 from fastspn.statespace.rules import Rules
 
 NOTHING = -1
+# The roots of the race. Flows do not compete, but their speeds are kept up to date in the same way.
+IMMEDIATES, TIMED, FLOWS = 0, 1, 2
 
 
 class Kind(IntEnum):
@@ -27,7 +30,7 @@ class Halt(IntEnum):
     NO = 0
     FINISHED = 1
     FIRING = 2  # The batch has the fault.
-    RACE = 3  # The root of the tree `culprit` has no valid weight.
+    RACE = 3  # The root `culprit` has no valid weight.
     MEASURE = 4  # The column `culprit`, or the target, has no value.
     SWITCHING = 5  # The buffer `culprit` switches endlessly in zero time.
     STEPS = 6  # A tick has too many steps.
@@ -39,7 +42,7 @@ ANYTHING, FLOWING, UNCHANGED = -3, -2, -1
 CAUSE = np.dtype(
     [
         *((name, np.uint32) for name in ("first_dependent", "last_dependent", "first_place", "last_place")),
-        ("tree", np.uint64),
+        ("root", np.uint64),
         ("leaf", np.uint64),
         ("kind", np.int32),
         ("clock", np.int32),
@@ -59,11 +62,6 @@ RUN = np.dtype(
 )
 
 
-class Tree(NamedTuple):
-    start: np.uint64
-    leaves: np.uint64
-
-
 class Tables(NamedTuple):
     """A net, as a run needs it."""
 
@@ -73,9 +71,7 @@ class Tables(NamedTuple):
     causes: np.ndarray
     dependents: Indices  # the transitions that a cause may affect
     changed: Indices  # the places that it may change
-    owners: Ints  # the transition at each leaf
-    immediate: Tree
-    timed: Tree
+    race: Race  # before any transition has concession
     delays: Delays
 
 
@@ -114,8 +110,7 @@ class Worker(NamedTuple):
     stream: Words
     batch: Batch
     firings: Firings
-    nodes: np.ndarray
-    moved: Indices  # scratch: the transitions whose leaves have changed
+    race: Race
     clocks: np.ndarray
     totals: Floats  # by column
     factors: Floats  # by column

@@ -7,9 +7,9 @@ import numpy as np
 
 from fastspn.intrinsics import float_bits, float_from_bits
 from fastspn.jit import Floats, Ints, inline, signed, subroutine
-from fastspn.simulation.marking import enabled_weight, root, value_of, weight_of
+from fastspn.simulation.marking import enabled_weight, value_of, weight_of
 from fastspn.simulation.race import OUT, enter, replay
-from fastspn.simulation.records import FLOWING, NOTHING, Halt, Job, Tables, Worker
+from fastspn.simulation.records import FLOWING, NOTHING, TIMED, Halt, Job, Tables, Worker
 from fastspn.statespace.firing import FIRST_LANE, Fault, note_fault
 
 # An expression about a buffer. For a flow it is the net weight of its arcs, for another transition the level
@@ -71,13 +71,13 @@ def read_slopes(tables: Tables, job: Job, worker: Worker, fluid: Fluid, stage: i
     for index in range(span.first_dependent, span.last_dependent if stage else 0):
         transition = signed(tables.dependents[index])
         entry = tables.causes[transition]
-        rank = worker.nodes[entry.tree + entry.leaf].rank
+        rank = worker.race.ranks[entry.leaf]
         if rank > OUT and entry.clock == NOTHING:
-            enter(worker.nodes, entry.tree, entry.leaf, rank, weight_of(tables.rules, transition, batch))
-            replay(worker.nodes, entry.tree, entry.leaf)
+            enter(worker.race, entry.leaf, rank, weight_of(tables.rules, transition, batch))
+            replay(worker.race, entry.leaf)
     faulty = NOTHING
     for transition in fluid.flows:
-        worker.speeds[transition] = speed = enabled_weight(tables.causes, worker.nodes, transition)
+        worker.speeds[transition] = speed = enabled_weight(tables.causes, worker.race, transition)
         faulty = transition if math.isnan(speed) else faulty
     for index in range(len(fluid.arcs)):
         arc = fluid.arcs[index]
@@ -86,7 +86,7 @@ def read_slopes(tables: Tables, job: Job, worker: Worker, fluid: Fluid, stage: i
     for buffer in range(len(fluid.cells) if stage == 0 else 0):
         fluid.cells[buffer].level = float_from_bits(batch.words[fluid.first_level + buffer, 0])
     _cut_speeds(fluid.arcs, fluid.cells, worker.speeds, slopes)
-    slopes[len(fluid.cells)] = root(worker, tables.timed).weight if faulty == NOTHING else math.nan
+    slopes[len(fluid.cells)] = worker.race.weights[TIMED] if faulty == NOTHING else math.nan
     if faulty != NOTHING and stage == 0:
         note_fault(batch, Fault.EXPRESSION, faulty, FIRST_LANE)
         worker.run[0].halt = Halt.FIRING.value

@@ -7,18 +7,21 @@ import numpy as np
 
 from fastspn.net.expression import names_in
 from fastspn.net.model import MAX_TOKENS, Model
+from fastspn.simulation.race import new_race
 from fastspn.simulation.random import pack_delays
 from fastspn.simulation.records import (
     CAUSE,
+    FLOWS,
+    IMMEDIATES,
     NOTHING,
+    TIMED,
     Kind,
     Tables,
-    Tree,
 )
 from fastspn.statespace.layout import Layout
 from fastspn.statespace.rules import Effect, compile_rules
 
-_TREE_OF_KIND = {"immediate": 0, "exponential": 1, "general": 1, "geometric": 1, "continuous": 2}
+_ROOTS = {"immediate": IMMEDIATES, "continuous": FLOWS}
 
 
 def new_tables(layout: Layout, effects: list[Effect]) -> Tables:
@@ -29,9 +32,11 @@ def new_tables(layout: Layout, effects: list[Effect]) -> Tables:
     entries["kind"] = [Kind[transition.kind.upper()] for transition in transitions]
     timed = entries["kind"] == Kind.GENERAL
     entries["clock"] = np.where(timed, np.cumsum(timed) - 1, NOTHING)
-    trees, owners = _plant_trees(model, entries)
+    entries["root"] = [_ROOTS.get(transition.kind, TIMED) for transition in transitions]
+    race, leaves = new_race([np.flatnonzero(entries["root"] == root).tolist() for root in range(FLOWS + 1)])
+    entries["leaf"] = [leaves[transition] for transition in range(len(transitions))]
     changed = [_changed_places(effect) for effect in effects]
-    dependents = _dependents(model, effects, changed)
+    dependents = [row[np.argsort(entries["leaf"][row])] for row in _dependents(model, effects, changed)]
     return Tables(
         compile_rules(layout, effects),
         layout.pack(),
@@ -39,24 +44,9 @@ def new_tables(layout: Layout, effects: list[Effect]) -> Tables:
         causes,
         _flatten(dependents, causes["first_dependent"], causes["last_dependent"]),
         _flatten(changed, entries["first_place"], entries["last_place"]),
-        owners,
-        *trees[:2],
+        race,
         pack_delays([transition.delay for transition in transitions if transition.delay]),
     )
-
-
-def _plant_trees(model: Model, entries: np.ndarray) -> tuple[list[Tree], np.ndarray]:
-    """A tree each for immediates, timed transitions and flows, and the transition at each leaf."""
-    trees, owners = [], []
-    for number in range(3):
-        members = [
-            t for t, transition in enumerate(model.transitions) if _TREE_OF_KIND[transition.kind] == number
-        ]
-        leaves = 1 << max(len(members) - 1, 0).bit_length()
-        trees.append(Tree(np.uint64(len(owners)), np.uint64(leaves)))
-        entries["tree"][members], entries["leaf"][members] = len(owners), leaves + np.arange(len(members))
-        owners += [NOTHING] * leaves + members + [NOTHING] * (leaves - len(members))
-    return trees, np.array(owners, np.int64)
 
 
 def _changed_places(effect: Effect) -> list[int]:

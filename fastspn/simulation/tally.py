@@ -113,9 +113,9 @@ def survey(tables: Tables, worker: Worker, vanishing: bool) -> None:
     for transition in range(len(worker.was_enabled)):
         kind = tables.causes[transition].kind
         if kind == Kind.GENERAL:
-            able = is_enabled(tables.causes, worker.nodes, transition)
+            able = is_enabled(tables.causes, worker.race, transition)
         else:
-            able = kind != Kind.CONTINUOUS and enabled_weight(tables.causes, worker.nodes, transition) > 0
+            able = kind != Kind.CONTINUOUS and enabled_weight(tables.causes, worker.race, transition) > 0
         worker.was_enabled[transition] |= able and (kind == Kind.IMMEDIATE) == vanishing
 
 
@@ -132,5 +132,5 @@ def _pace(tables: Tables, worker: Worker, transition: int) -> float:
     if transition == NOTHING:
         return 1.0
     if tables.causes[transition].kind == Kind.EXPONENTIAL:
-        return enabled_weight(tables.causes, worker.nodes, transition)
+        return enabled_weight(tables.causes, worker.race, transition)
     return worker.speeds[transition]

@@ -1,6 +1,5 @@
 """One tick of a discrete-time net: an option drawn from each group of `statespace.steps`."""
 
-
 from fastspn.jit import inline, signed
 from fastspn.simulation.clocks import UNSET, discard_after
 from fastspn.simulation.marking import enabled_weight
@@ -44,7 +43,7 @@ def _list_candidates(tables: Tables, worker: Worker, steps: Steps) -> int:
     for transition in range(len(worker.fired)):
         entry, chance = tables.causes[transition], 0.0
         if entry.kind == Kind.GEOMETRIC:
-            chance = enabled_weight(tables.causes, worker.nodes, transition)
+            chance = enabled_weight(tables.causes, worker.race, transition)
         elif entry.clock != NOTHING and worker.clocks[entry.clock].left == 0:
             # A clock that is due is spent, even if its transition loses a conflict.
             worker.clocks[entry.clock].left, chance = UNSET, 1.0

@@ -108,9 +108,10 @@ def concession(rules: Rules, transition: int, batch: Batch, size: int, lanes: La
             fits = ((words[lane] | guards) - least) & (most - words[lane]) & guards == guards
             fitting |= np.uint64(fits) << np.uint64(lane)
         lanes &= fitting
-        if not lanes:
+        # For a single marking, a wrong guess at this branch costs more than the remaining terms.
+        if size > 1 and not lanes:
             return lanes
-    if rule.condition != NO_PROGRAM:
+    if rule.condition != NO_PROGRAM and lanes:
         lanes &= _nonzero(rules, transition, rule.condition, batch, size, lanes, -np.inf)
     return lanes
 
