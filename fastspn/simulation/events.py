@@ -40,7 +40,7 @@ from fastspn.simulation.tally import (
 )
 from fastspn.simulation.ticks import tick
 from fastspn.statespace.bytecode import NO_PROGRAM
-from fastspn.statespace.firing import FIRST_LANE, Fault, fire
+from fastspn.statespace.firing import FIRST_LANE, Fault, fire, fire_in_place
 from fastspn.statespace.steps import Steps
 
 # What starting a run costs, in firings.
@@ -111,10 +111,7 @@ def advance(
         if by_chance:
             transition = winner(worker.race, root, worker.stream)
         if transition != NOTHING:
-            _prepare_firing(tables, job, worker, transition)
-            if fluid is not None:
-                move_fluid(job, worker, fluid, transition)
-            _complete_firing(worker, transition)
+            _fire(tables, job, worker, fluid, transition)
 
 
 @inline
@@ -166,22 +163,24 @@ def _pass_time(job: Job, worker: Worker, time: float) -> None:
 
 
 @inline
-def _prepare_firing(tables: Tables, job: Job, worker: Worker, transition: int) -> None:
+def _fire(tables: Tables, job: Job, worker: Worker, fluid: Fluid | None, transition: int) -> None:
+    batch, rule = worker.batch, tables.rules.transitions[transition]
     count_firing(tables, job, worker, transition)
     discard_after(worker.clocks, transition)
-    worker.batch.cursors[0] = 0
-    fire(tables.rules, transition, worker.batch, signed(1), FIRST_LANE, worker.firings)
-
-
-@inline
-def _complete_firing(worker: Worker, transition: int) -> None:
-    run = worker.run[0]
-    if worker.batch.fault[0].kind != Fault.NONE:
-        run.halt = Halt.FIRING.value
-        return
-    for word in range(worker.firings.targets.shape[1]):
-        worker.batch.words[word, 0] = worker.firings.targets[0, word]
-    run.cause = transition
+    if fluid is None and rule.first_assignment == rule.last_assignment:
+        fire_in_place(tables.rules, transition, batch)
+    else:
+        batch.cursors[0] = 0
+        fire(tables.rules, transition, batch, signed(1), FIRST_LANE, worker.firings)
+        if fluid is not None:
+            move_fluid(job, worker, fluid, transition)
+        # A fault is explained in the marking before the firing.
+        if batch.fault[0].kind == Fault.NONE:
+            for word in range(worker.firings.targets.shape[1]):
+                batch.words[word, 0] = worker.firings.targets[0, word]
+    if batch.fault[0].kind != Fault.NONE:
+        worker.run[0].halt = Halt.FIRING.value
+    worker.run[0].cause = transition
     log_event(worker, transition)
 
 

@@ -193,6 +193,17 @@ def fire(rules: Rules, transition: int, batch: Batch, size: int, lanes: Lanes, f
 
 
 @inline
+def fire_in_place(rules: Rules, transition: int, batch: Batch) -> None:
+    """Fire a transition that has no assignments in lane 0, touching only the words of its own places."""
+    rule = rules.transitions[transition]
+    for index in range(rule.first_term, rule.last_term):
+        term = rules.terms[index]
+        batch.words[term.word, 0] += term.change
+        if batch.words[term.word, 0] & term.guards:
+            note_fault(batch, Fault.OVERFLOW, transition, FIRST_LANE)
+
+
+@inline
 def note_fault(batch: Batch, kind: Fault, transition: int, lanes: Lanes) -> None:
     """Record a fault in the first of `lanes`, unless there is one already."""
     fault = batch.fault[0]
