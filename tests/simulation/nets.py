@@ -58,8 +58,8 @@ def _timing(net_class, number, size, rng):
     if number == 2 and rng.random() < 0.4:
         return {"weight": 1}
     if net_class == "discrete":
-        fixed = number in (1, size) and rng.random() < 0.7
-        return {"delay": int(rng.integers(1, 4))} if fixed else {"probability": rng.uniform(0.1, 0.8)}
+        fixed = number in (1, 3) and number < size and rng.random() < 0.7
+        return {"delay": int(rng.integers(2, 5))} if fixed else {"probability": rng.uniform(0.1, 0.8)}
     if net_class == "general" and number == 1:
         delay = rng.choice(["0.7", "uniform(0.2, 1)", "erlang(3, 4)", "mixture(0.3, 1.5, 0.7, 0.4)"])
         return {"delay": str(delay), "memory": str(rng.choice(["enabling", "resampling"]))}

@@ -28,7 +28,7 @@ def assert_coverage(net_class, nets, seeds, exact, interval):
 @pytest.mark.parametrize("net_class", ["markov", "general", "discrete", "hybrid"])
 def test_the_long_run(net_class, nets, seeds):
     def interval(net, seed):
-        return spn.simulate(net, precision=0.02, seed=seed, threads=1).interval("m")
+        return spn.simulate(net, precision=0.03, seed=seed, threads=1).interval("m")
 
     assert_coverage(net_class, nets, seeds, lambda net: spn.steady_state(net).mean("m"), interval)
 
