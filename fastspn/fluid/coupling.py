@@ -34,7 +34,6 @@ class Views(NamedTuple):
     speeds: Floats
     shares: Floats
     rates: Floats
-    repairs: Floats
 
 
 @kernel(allocates=True)
@@ -92,9 +91,10 @@ def _renew(views: Views, role: int, server: int, neighbour: Side, dipole: Dipole
     moved = traffic = 0.0
     for row in range(len(table)):
         state = row if row < table.shape[1] else FREE
+        stopped = views.speeds[role, server, state] == 0
         for target in range(views.sizes[role, server]):
-            # The rates of failure are known beforehand.
-            if times[row] > _NEVER and target != DOWN and target != state:
+            # The rates of failure are known beforehand, except for those that a stop has hidden.
+            if times[row] > _NEVER and target != state and (target != DOWN or stopped):
                 moved += abs(flows[row, target] - table[row, target] * times[row])
                 traffic += flows[row, target]
                 table[row, target] = flows[row, target] / times[row]
@@ -103,26 +103,27 @@ def _renew(views: Views, role: int, server: int, neighbour: Side, dipole: Dipole
 
 @kernel(allocates=True)
 def _observe(views: Views, role: int, server: int, neighbour: Side, dipole: Dipole) -> tuple[Floats, Floats]:
-    """What a dipole shows of a server: the time in each row of its rates, and the flows out of each."""
-    table, shares = views.rates[role, server], views.shares[role, server]
-    most, repair = table.shape[1], views.repairs[server]
+    """What a dipole shows of a server: the time in each row of its rates, and the flows out of each.
+
+    A server that fails while it is stopped still counts as stopped, or a long stop would look like many short
+    ones. Its failure shows only if it outlasts the stop.
+    """
+    shares, most = views.shares[role, server], views.speeds.shape[2]
     near, far = (EMPTY, FULL) if role == ARRIVAL else (FULL, EMPTY)
     times, flows = np.zeros(2 * most), np.zeros((2 * most, most))
     for cause in range(len(neighbour.speeds)):
         for own in range(views.sizes[1 - role, server]):
             a, d = (cause, own) if role == ARRIVAL else (own, cause)
-            loose, gripped = dipole.times[INSIDE, a, d] + dipole.times[far, a, d], dipole.times[near, a, d]
-            if own == DOWN:
-                times[DOWN] += loose + gripped
-                flows[DOWN, FREE] += loose * repair
-                add_multiple(flows[DOWN], gripped * repair, shares[cause])
-                continue
-            times[_row(own, most)] += loose
-            add_multiple(flows[_row(own, most)], dipole.hits[near, a, d], shares[cause])
+            if own != DOWN:
+                times[_row(own, most)] += dipole.times[INSIDE, a, d] + dipole.times[far, a, d]
+                add_multiple(flows[_row(own, most)], dipole.hits[near, a, d], shares[cause])
             for state in range(most):
-                time = gripped * shares[cause, state]
-                if time:
-                    times[state] += time
-                    for change in range(len(neighbour.speeds)):
-                        add_multiple(flows[state], time * neighbour.rates[cause, change], shares[change])
+                time = dipole.times[near, a, d] * shares[cause, state]
+                times[state] += time
+                for change in range(len(neighbour.speeds) if time else 0):
+                    flow = time * neighbour.rates[cause, change]
+                    if own == DOWN and neighbour.speeds[change]:
+                        flows[state, DOWN] += flow
+                    else:
+                        add_multiple(flows[state], flow, shares[change])
     return times, flows

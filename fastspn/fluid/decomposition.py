@@ -23,7 +23,8 @@ _LEAST_FAILURE = 1e-14
 _LEAST_CAPACITY = 1e-7
 _DIPOLES_PER_CALL = 500
 _SWEEPS_BETWEEN_LEAPS = 8
-_LONGEST_LEAP = 0.5
+# A leap needs two steps this well aligned. It moves levels and the logarithms of rates by at most so much.
+_ALIGNMENT, _MOST_FILL, _MOST_GROWTH = 0.99, 0.1, 0.5
 
 
 class Solved(NamedTuple):
@@ -111,10 +112,10 @@ def _leap(views: Views, rates: tuple[Floats, ...], fills: tuple[Floats, ...]) ->
     """
     first, second = np.diff(fills, axis=0)
     overlap = first @ second
-    if overlap <= 0.99 * np.linalg.norm(first) * np.linalg.norm(second):
+    if overlap <= _ALIGNMENT * np.linalg.norm(first) * np.linalg.norm(second):
         return False
     ratio = overlap / (first @ first)
-    steps = min(ratio / max(1 - ratio, 1e-9), 0.1 / np.abs(second).max())
+    steps = min(ratio / max(1 - ratio, 1e-9), _MOST_FILL / np.abs(second).max())
     growth = np.log((rates[2] + 1e-300) / (rates[1] + 1e-300))
-    views.rates[:] *= np.exp(np.clip(steps * growth, -_LONGEST_LEAP, _LONGEST_LEAP))
+    views.rates[:] *= np.exp(np.clip(steps * growth, -_MOST_GROWTH, _MOST_GROWTH))
     return True

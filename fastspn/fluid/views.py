@@ -24,7 +24,6 @@ def initial_views(line: Line) -> Views:
         np.zeros((2, count, most)),
         np.zeros((2, count, most, most)),
         np.zeros((2, count, 2 * most, most)),
-        line.repairs,
     )
     groups = _repair_groups(line.repairs)
     _choose_states(views, ARRIVAL, range(count), line.speeds, groups, slowed)

@@ -312,7 +312,7 @@ def test_an_unbounded_discrete_part_stops_at_the_limit():
 
 
 def random_hybrid_net(seed):
-    """A ring of modes with random drifts, thresholds and set arcs, and an immediate switch with hysteresis."""
+    """A ring of modes with random drifts, thresholds and set arcs, and a switch with hysteresis."""
     rng, size = np.random.default_rng(seed), 4
     transitions = {
         "drain": {"speed": "2 + boost", "inputs": "x"},
