@@ -45,7 +45,7 @@ def solve_line(line: Line, method: str, tol: float | None, max_sweeps: int) -> S
         return Solved(_without_failures(line), "exact")
     line = _regular(line)
     if count == 1:
-        return Solved(exact_dipole(line), "exact")
+        return Solved(_finite(exact_dipole(line)), "exact")
 
     method = "causes" if method == "auto" else method
     tol = tol or (_SHORT_TOLERANCE if count < _SHORT_LINE else _LONG_TOLERANCE)
@@ -55,15 +55,22 @@ def solve_line(line: Line, method: str, tol: float | None, max_sweeps: int) -> S
     else:
         sweeps = classic_sweeps(line, figures, per_mode=method == "per-mode")
     for done, change in enumerate(sweeps, 1):
-        if change <= tol and np.isfinite(figures).all():
-            return Solved(Profile(*figures.T), method, done, change)
-        if done >= max_sweeps or not np.isfinite(change):
+        profile = _finite(Profile(*figures.T))
+        if change <= tol:
+            return Solved(profile, method, done, change)
+        if done >= max_sweeps:
             break
         report("decomposing", done, detail=f"change {change:.1e}")
     raise ConvergenceError(
         f"the decomposition still changed by {change:.1e} after {done} sweeps, which is above {tol:g}; "
         "allow more sweeps or a larger tolerance, or simulate the line"
     )
+
+
+def _finite(profile: Profile) -> Profile:
+    if not np.isfinite(profile).all():
+        raise ConvergenceError("the speeds, rates and capacities are too far apart for floating point")
+    return profile
 
 
 def _without_failures(line: Line) -> Profile:

@@ -11,8 +11,8 @@ from fastspn.jit import Floats
 from fastspn.results import Result
 
 
-@dataclass(frozen=True, eq=False)
-class Figures:
+@dataclass(frozen=True, eq=False, repr=False)
+class Figures(Result):
     """The long run of a pipeline.
 
     For each buffer: its mean level in `levels`, and the shares of time that it is `empty` and `full`.
@@ -36,9 +36,12 @@ class Figures:
             **{heading: [*column.tolist(), None] for heading, column in after.items()},
         }
 
+    def _summary(self) -> str:
+        return f"throughput {self.throughput:.6g}"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PipelineSolution(Figures, Result):
+class PipelineSolution(Figures):
     """A solved pipeline. It is `approximate` unless its `method` is "exact".
 
     A decomposition took so many `sweeps`, the last of which left the relative change `residual`. Its
@@ -58,7 +61,7 @@ class PipelineSolution(Figures, Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PipelineSimulation(Figures, Result):
+class PipelineSimulation(Figures):
     """A simulated pipeline. `half_widths` has the same figures: how far the interval of each reaches.
 
     Each of the independent `replications` ran until `horizon`, and was measured after its `warmup`.

@@ -233,3 +233,19 @@ def test_bad_input(call, message):
 def test_a_horizon_too_short_for_the_precision_raises():
     with pytest.raises(spn.ConvergenceError, match="precision"):
         Pipeline(MIXED, 1).simulate(horizon=100, precision=1e-4, seed=1)
+
+
+def test_an_overflow_raises():
+    with pytest.raises(spn.ConvergenceError, match="too far apart"):
+        Pipeline([(2, 0.1, 1), (1, 0.1, 1)], 1e300).solve()
+
+
+def test_a_result_says_that_it_is_an_approximation():
+    assert "an approximation" in repr(Pipeline(MIXED, 5).solve())
+
+
+def test_a_long_stop_stays_long_when_the_stopped_servers_fail():
+    line = Pipeline([(1, 0.004, 0.02), (1, 0.3, 1), (1, 0.3, 1), (1, 0.004, 0.02)], 10, "time")
+    assert line.solve().throughput == pytest.approx(
+        line.simulate(precision=0.005, seed=1).throughput, rel=0.01
+    )
