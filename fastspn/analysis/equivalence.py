@@ -81,7 +81,7 @@ def equivalent(
     Rates that differ by less than the share `tol` count as equal. The limits apply to each net.
     """
     tol = check_tolerance(tol)
-    if len({class_of(net, "equivalence", "discrete") for net in (first, second)}) > 1:
+    if len({class_of(net, "equivalence", "discrete", simulable=False) for net in (first, second)}) > 1:
         return Equivalence("one net is in discrete time and the other in continuous time")
     with Settings(threads, progress).applied():
         spaces = [explore(net, max_states=max_states, max_memory=max_memory) for net in (first, second)]

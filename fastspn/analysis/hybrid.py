@@ -141,10 +141,14 @@ class LineSteadyState(HybridSteadyState):
         method = "approximate pipeline decomposition" if line.approximate else line.method
         super().__init__(model, None, Solution(np.empty(0), method, line.sweeps, line.residual, math.nan, ()))
 
+    @property
+    def num_states(self) -> int:
+        """The number of tangible markings of the discrete part, which the method never lists."""
+        return math.prod(part.space.num_states for part in self._shape.subnets)
+
     def _details(self) -> dict[str, Any]:
         flows = [flow.name for flow in self._shape.flows]
         details = super()._details() | {
-            "tangible": math.prod(part.space.num_states for part in self._shape.subnets),
             "approximate": self.approximate,
             "starved": dict(zip(flows, self.pipeline.starved.tolist(), strict=True)),
             "blocked": dict(zip(flows, self.pipeline.blocked.tolist(), strict=True)),

@@ -36,7 +36,7 @@ def lump(
     each label. Without `labels` it keeps only the measures, and so may merge more: that is ordinary lumping,
     as for a bare generator. Rates that differ by less than the share `tol` count as equal.
     """
-    class_of(source, "lumping", "discrete")
+    class_of(source, "lumping", "discrete", simulable=False)
     if isinstance(source, Lumped):
         raise ModelError("this chain is lumped already; lump the net or its state space")
     tol = check_tolerance(tol)

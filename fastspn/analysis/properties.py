@@ -21,7 +21,7 @@ _MOST_UNPACKED_TOKENS = 1 << 25
 
 
 def properties(
-    source: Net | StateSpace,
+    net: Net | StateSpace,
     *,
     max_states: int | None = None,
     max_memory: float | str | None = None,
@@ -32,7 +32,7 @@ def properties(
 
     A net that is unbounded, or passes a limit, raises nothing: what could not be decided is None.
     """
-    model = source.model if isinstance(source, StateSpace) else resolve(source)
+    model = net.model if isinstance(net, StateSpace) else resolve(net)
     if model.net_class == "hybrid":
         raise UnsupportedError("a net with fluid has no reachability graph to check")
     most = Budget(max_states, max_memory).max_states
@@ -40,7 +40,7 @@ def properties(
         graph_of = step_graph if model.discrete else reachability_graph
         graph = graph_of(model, stop_after=1)
         try:
-            for size in () if isinstance(source, StateSpace) else _prefix_sizes(model, most):
+            for size in () if isinstance(net, StateSpace) else _prefix_sizes(model, most):
                 prefix = reachability_graph(model, max_memory=max_memory, stop_after=size)
                 graph = graph if model.discrete else prefix
                 if prefix.complete:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastspn.analysis.enclosure import Enclosure
 from fastspn.analysis.little import token_flow
-from fastspn.analysis.subject import Quantity, Subject, state_vector
+from fastspn.analysis.subject import Quantity, Subject, state_vector, totals_by_label
 from fastspn.analysis.timing import Settings
 from fastspn.errors import ModelError, UnsupportedError, about, known_names, shorten
 from fastspn.jit import Floats
@@ -66,6 +66,11 @@ class SteadyState(Result):
         self.residual, self.error = solution.residual, solution.error
         self._model, self._subject = model, subject
 
+    @property
+    def num_states(self) -> int:
+        """The number of tangible states."""
+        return len(self.probabilities)
+
     def mean(self, expression: Quantity) -> float:
         """The mean of an expression, or a formula in means such as `queue / throughput(serve)`."""
         if not isinstance(expression, str | Expression):
@@ -93,10 +98,7 @@ class SteadyState(Result):
     @property
     def throughputs_by_label(self) -> dict[str, float]:
         """The total throughput of the transitions with each label."""
-        totals: dict[str, float] = {}
-        for index, transition in enumerate(self._model.transitions if self._model else ()):
-            totals[transition.label] = totals.get(transition.label, 0.0) + float(self._firing_rates[index])
-        return totals
+        return totals_by_label(self._model, self.throughputs)
 
     @property
     def mean_tokens(self) -> dict[str, float]:
@@ -213,10 +215,10 @@ class SteadyState(Result):
     def _details(self) -> dict[str, Any]:
         """The facts that the command line gives before the measures."""
         facts = {name: getattr(self, name) for name in ("method", "iterations", "residual", "error")}
-        return {"tangible": len(self.probabilities), **facts}
+        return {"tangible": self.num_states, **facts}
 
     def _summary(self) -> str:
-        return f"{len(self.probabilities):,} states, {self.method}, error {self.error:.1e}"
+        return f"{self.num_states:,} states, {self.method}, error {self.error:.1e}"
 
     def _stored(self) -> dict[str, Any] | None:
         if self._subject is None:
@@ -279,13 +281,13 @@ class SteadyState(Result):
     def _need_model(self, purpose: str) -> Model:
         if self._model is None:
             raise ModelError(
-                f"{purpose} needs a net; with a bare generator, give an array with a value per state"
+                f"{purpose} needs a net; a bare generator has only arrays with a value per state"
             )
         return self._model
 
     def _need_chain(self, purpose: str) -> Subject:
         if self._subject is None:
-            raise UnsupportedError(f"only a net of exponential and immediate transitions has {purpose}")
+            raise UnsupportedError(f"the method for this class of model cannot give {purpose}")
         return self._subject
 
 

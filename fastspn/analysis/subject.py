@@ -13,7 +13,7 @@ from fastspn.markov.chain import Chain
 from fastspn.net.expression import Expression
 from fastspn.net.model import Model
 from fastspn.net.net import Net
-from fastspn.net.resolve import resolve
+from fastspn.net.resolve import resolve, wrong_source
 from fastspn.statespace.quotient import Lumped
 from fastspn.statespace.space import StateSpace, explore
 
@@ -90,10 +90,7 @@ def subject_of(
         chain = Chain.from_scipy(source)
         subject = Subject(chain, np.eye(1, chain.num_states)[0])
     else:
-        hint = (
-            "; read a file with fastspn.load" if isinstance(source, str) or hasattr(source, "suffix") else ""
-        )
-        raise ModelError(f"expected a net, a state space or a generator, not {shorten(repr(source))}{hint}")
+        raise wrong_source("a net, a state space or a generator", source)
     return starting_from(subject, initial)
 
 
@@ -135,6 +132,14 @@ def _point_at(space: StateSpace | Lumped, marking: Mapping[str, Any]) -> Floats:
         if matches.any():
             return matches.astype(np.float64)
     raise ModelError(f"{space.model.describe(tokens)} is not a reachable tangible marking")
+
+
+def totals_by_label(model: Model | None, throughputs: Mapping[str, Any]) -> dict[str, Any]:
+    """The sum for each label of the throughputs of a model's transitions, which are numbers or arrays."""
+    totals: dict[str, Any] = {}
+    for transition in model.transitions if model else ():
+        totals[transition.label] = totals.get(transition.label, 0.0) + throughputs[transition.name]
+    return totals
 
 
 def state_vector(values: Any, size: int) -> Floats:

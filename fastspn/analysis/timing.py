@@ -33,13 +33,14 @@ class Settings(NamedTuple):
             yield
 
 
-def class_of(source: Source, purpose: str, *supported: str) -> str:
+def class_of(source: Source, purpose: str, *supported: str, simulable: bool = True) -> str:
     """The class of a net, which must be "markov" or one of the supported. A bare generator is "markov"."""
     model = model_of(source)
     net_class = model.net_class if model else "markov"
     if net_class not in ("markov", *supported):
+        remedy = "; use simulate" if simulable else ""
         raise UnsupportedError(
-            f"{purpose} has no numerical method for a net that {_CLASSES[net_class]}; use simulate"
+            f"{purpose} has no numerical method for a net that {_CLASSES[net_class]}{remedy}"
         )
     return net_class
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastspn.analysis.subject import Quantity, Source, Subject, subject_of
+from fastspn.analysis.subject import Quantity, Source, Subject, subject_of, totals_by_label
 from fastspn.analysis.timing import Settings, check_times, check_tolerance, class_of
 from fastspn.errors import ModelError, about, shorten
 from fastspn.jit import Floats
@@ -35,11 +35,14 @@ class _Column(NamedTuple):
 class Transient(Result):
     """What a net is expected to hold and do at each of `times`. Every answer is an array over the times.
 
+    `probabilities` belong to the states of `space`, which is None for a bare generator.
+
     With many times on a large chain, no distribution is kept: each question takes one pass over all times.
     """
 
     def __init__(self, subject: Subject, times: Floats, evolution: Evolution, settings: Settings) -> None:
         self.times = times
+        self.space: Any = subject.space
         self._subject, self._evolution, self._settings = subject, evolution, settings
         self._tables: dict[str, dict[str, Floats]] = {}
 
@@ -112,6 +115,11 @@ class Transient(Result):
     def throughputs(self) -> dict[str, Floats]:
         """The rate at which each transition fires."""
         return self._table("throughputs")
+
+    @property
+    def throughputs_by_label(self) -> dict[str, Floats]:
+        """The total rate of the transitions with each label."""
+        return totals_by_label(self.space and self.space.model, self.throughputs)
 
     @property
     def measures(self) -> dict[str, Floats]:

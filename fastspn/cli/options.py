@@ -9,6 +9,7 @@ import click
 
 import fastspn
 from fastspn.errors import ModelError, about, shorten
+from fastspn.results import Result
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -50,6 +51,10 @@ class Job:
     def load(self, measures: Iterable[str] = ()) -> Any:
         """What the file holds, with the measures of `--measure` added."""
         loaded = fastspn.load(self.path, **self.reading)
+        if isinstance(loaded, Result):
+            raise ModelError(
+                "the file holds a saved result, not a model; open it in Python with fastspn.load"
+            )
         for name, expression in assignments("--measure", measures).items():
             if not isinstance(loaded, fastspn.Net):
                 raise ModelError("--measure needs a file that holds a net")
@@ -64,10 +69,10 @@ def model_job(*, limits: bool = True) -> Decorator:
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(command)
         def run(file: str, definitions: tuple[str, ...], as_json: bool, **flags: Any) -> Any:
-            constants = {name: _number(text) for name, text in assignments("-D", definitions).items()}
-            reading = {"constants": constants or None, **{name: flags.pop(name) for name in _READING}}
-            chosen = {name: flags.pop(name) for name in ("threads", "max_states", "max_memory") if limits}
             with about(file):
+                constants = {name: _number(text) for name, text in assignments("-D", definitions).items()}
+                reading = {"constants": constants or None, **{name: flags.pop(name) for name in _READING}}
+                chosen = {name: flags.pop(name) for name in ("threads", "max_states", "max_memory") if limits}
                 return command(Job(file, reading, chosen, as_json), **flags)
 
         limiting = (threads_option, _max_states, _max_memory) if limits else ()

@@ -70,6 +70,10 @@ class SpreadSteadyState(SteadyState):
         super().__init__(space.model, space, solution)
         self._settings, self._ranks, self._total = team, team.ranks, total  # type: ignore[assignment]
 
+    @property
+    def num_states(self) -> int:
+        return self._total
+
     def mean(self, expression: Quantity) -> float:
         if isinstance(expression, str | Expression):
             return super().mean(expression)
@@ -91,7 +95,7 @@ class SpreadSteadyState(SteadyState):
         return self._ranks.total(super()._firing_means())
 
     def _details(self) -> dict[str, Any]:
-        return super()._details() | {"tangible": self._total, "ranks": self._ranks.size}
+        return super()._details() | {"ranks": self._ranks.size}
 
     def _summary(self) -> str:
         return f"{self._total:,} states on {self._ranks.size} ranks, {self.method}, error {self.error:.1e}"

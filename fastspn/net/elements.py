@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import MISSING, dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
@@ -116,8 +117,9 @@ def check_value(value: object) -> Value:
         return str(value)
     if isinstance(value, Integral) and abs(int(value)) < 2**63:
         return int(value)
-    if isinstance(value, Real) and abs(value) <= 1.7976931348623157e308:  # type: ignore[operator]
-        return float(value)
+    with suppress(OverflowError):
+        if isinstance(value, Real) and math.isfinite(value):
+            return float(value)
     raise ModelError(f"must be a finite number or an expression, not {shorten(repr(value))}")
 
 

@@ -2,6 +2,7 @@
 
 import graphlib
 import math
+import os
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ def resolve(net: Net) -> Model:
     if hasattr(net, "tocsr"):
         raise ModelError("this needs a net, not a bare generator matrix")
     if not isinstance(net, Net):
-        raise ModelError(f"expected a net, not {shorten(repr(net))}; read a file with fastspn.load")
+        raise wrong_source("a net", net)
     reader = _Reader(scope_of(net), resolve_constants(net))
     measures = {}
     for name, measure in net.measures.items():
@@ -37,6 +38,12 @@ def resolve(net: Net) -> Model:
     )
     _check_time_scale(model)
     return model
+
+
+def wrong_source(expected: str, given: object) -> ModelError:
+    """The error for a verb that was given something else than a model, such as the name of its file."""
+    hint = "; read a file with fastspn.load" if isinstance(given, str | os.PathLike) else ""
+    return ModelError(f"expected {expected}, not {shorten(repr(given))}{hint}")
 
 
 def scope_of(net: Net, measure: bool = False) -> Scope:

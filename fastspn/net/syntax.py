@@ -89,12 +89,20 @@ def unparse(expression: Expression, taken: Container[str] = ()) -> str:
     name, operands = expression.name, expression.operands
     if name.isidentifier() and name not in ("and", "or", "not", "if", "neg"):
         return f"{name}({', '.join(unparse(operand, taken) for operand in operands)})"
+    if name == "+":
+        return " ".join([_bracketed(operands[0], taken), *(_signed(term, taken) for term in operands[1:])])
     parts = [_bracketed(operand, taken) for operand in operands]
     if name == "if":
         return f"{parts[1]} if {parts[0]} else {parts[2]}"
     if name in ("neg", "not"):
         return ("-" if name == "neg" else "not ") + parts[0]
     return f" {name} ".join(parts)
+
+
+def _signed(term: Expression, taken: Container[str]) -> str:
+    if isinstance(term, Operation) and term.name == "neg":
+        return f"- {_bracketed(term.operands[0], taken)}"
+    return f"+ {_bracketed(term, taken)}"
 
 
 def _bracketed(expression: Expression, taken: Container[str]) -> str:

@@ -31,7 +31,7 @@ def test_the_default_target_is_a_deadlock(cli, race):
         (1, 1 / 4, 1 / 16)
     )
     assert answer["times"] == [2, 0, 0.5, 1]
-    assert answer["reliability"] == pytest.approx([math.exp(-4 * time) for time in answer["times"]])
+    assert answer["sf"] == pytest.approx([math.exp(-4 * time) for time in answer["times"]])
 
 
 def test_an_infinite_mean_is_null_in_json_and_inf_for_people(cli, race):

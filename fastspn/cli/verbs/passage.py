@@ -34,7 +34,7 @@ def command(
 ) -> None:
     """Find the time until a condition first holds, such as the time to failure.
 
-    With times, also find the probability of a passage by each (cdf), and of none yet (the reliability).
+    With times, also find the probability of a passage by each (cdf), and of none yet (sf, the reliability).
     """
     from fastspn.plot.canvas import check_target, picture
 
@@ -45,7 +45,7 @@ def command(
     passage = fastspn.first_passage(
         source, target, initial=vector_in(initial), returning=returning, method=method, tol=tol, **job.limits
     )
-    curves = {"cdf": passage.cdf(stops), "reliability": passage.sf(stops)} if stops else {}
+    curves = {"cdf": passage.cdf(stops), "sf": passage.sf(stops)} if stops else {}
     facts = {name: column[0] for name, column in passage.table().items()}
     facts |= {"method": passage.method, "error": passage.error}
     table = {"time": stops, **curves} if stops else passage.table()

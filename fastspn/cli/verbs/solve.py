@@ -37,6 +37,7 @@ class _Problem(NamedTuple):
     def values(self, result: Any) -> dict[str, Any]:
         """The figures of a steady or transient result, under their JSON keys."""
         values = {"mean_tokens": result.mean_tokens, "throughput": result.throughputs}
+        values["throughput_by_label"] = result.throughputs_by_label
         values["measures"] = result.measures | {
             name: result.mean(x) for name, x in self.extra_measures.items()
         }
@@ -107,7 +108,6 @@ def _show_steady(job: Job, problem: _Problem, steady: Any, flags: dict[str, Any]
         }
     if places := flags["distribution"]:
         values["distributions"] = {place: steady.token_distribution(place) for place in places}
-    values["throughput_by_label"] = steady.throughputs_by_label
     if job.as_json:
         print_json(facts | values, problem.source)
     else:
