@@ -42,22 +42,20 @@ class Accelerator:
     """Mixes the last `depth` + 1 steps so that their changes cancel. With depth 0 it only measures."""
 
     def __init__(self, equations: Equations, depth: int) -> None:
-        self._equations, self._depth = equations, depth
-        self._pieces, self._peers = equations.pieces, equations.peers
+        self._pieces, self._peers, self._depth = equations.pieces, equations.peers, depth
         self._slots = slots = max(depth, 1) + 1
         require_memory((8 * slots + 16) * equations.size, "the iteration")
         # Row k holds the change at step k, and row `slots + k` the move that followed it, k counting round.
         self._history = np.zeros((2 * slots, equations.size), np.float32)
         self._products = np.zeros((slots, slots))
-        self._steps, self._usable, self._moved, self._scale = 0, 0, 0.0, 1.0
+        self._steps, self._usable, self._moved = 0, 0, 0.0
 
     def forget(self) -> None:
         """Drop the history, because the iteration has changed."""
         self._usable = 0
 
-    def measure(self, vector: Floats, image: Floats) -> Change:
-        """Record that a step took `vector` to a multiple of `image`."""
-        self._scale = scale = 1 / self._equations.sum(image)
+    def measure(self, vector: Floats, image: Floats, scale: float) -> Change:
+        """Record that a step took `vector` to `scale * image`."""
         slots, slot = self._slots, self._steps % self._slots
 
         def compare(start: int, stop: int) -> Floats:
@@ -73,7 +71,7 @@ class Accelerator:
         self._steps, self._usable = self._steps + 1, self._usable + 1
         return Change(float(total), relative, growth, float(stretch))
 
-    def advance(self, vector: Floats, image: Floats) -> None:
+    def advance(self, vector: Floats, image: Floats, scale: float) -> None:
         """Overwrite the vector and the image that were last measured with the next vector."""
         slots, count = self._slots, min(self._usable, self._depth + 1)
         recent = np.arange(self._steps - count, self._steps) % slots
@@ -83,7 +81,7 @@ class Accelerator:
         weights[recent] = shares
         weights[recent[-1]] -= 1
         weights[slots + recent[:-1]] = -np.cumsum(shares[:-1])
-        moves = self._pieces.run(_mix, vector, image, self._scale, self._history, weights, slots + recent[-1])
+        moves = self._pieces.run(_mix, vector, image, scale, self._history, weights, slots + recent[-1])
         self._moved = float(self._peers.total(np.array([sum(moves)]))[0])
 
 

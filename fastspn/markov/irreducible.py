@@ -28,6 +28,7 @@ METHODS = ("auto", "gth", *SCHEMES)
 # In sweeps: what an easy chain takes, and what multigrid takes for each entry in an average row.
 _EASY = 100
 _MULTIGRID_PER_ENTRY = 120
+_MOST_CYCLES = 400
 # A chain of this many entries may have to be transposed again just to price its elimination.
 _VAST = 1 << 26
 
@@ -68,7 +69,7 @@ def _by_any_means(chain: Chain, run: Run, guess: Floats | None) -> Found:
     attempts: list[Callable[[], Found]] = [
         lambda: _by_scheme(GaussSeidel(balance()), run, guess, sweeps / (GaussSeidel.reach + 1)),
         by_cheap_elimination,
-        lambda: _by_scheme(Multigrid(balance()), run, None, 400),
+        lambda: _by_scheme(Multigrid(balance()), run, guess, _MOST_CYCLES),
         lambda: _by_scheme(Multigrid(balance(), boost=1.0), run, None),
         lambda: _read(eliminate_at_any_cost(chain)),
         lambda: _by_scheme(GaussSeidel(balance()), run, guess),

@@ -34,7 +34,7 @@ class Scheme:
     doubt = 0.0
     """An error that the scheme knows it may have left, although its steps do not show it."""
     patience = 500
-    """How many steps may pass without progress."""
+    """How many steps may pass before the change halves: up to three times as many, late in a long run."""
 
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
@@ -89,20 +89,20 @@ def iterate(scheme: Scheme, run: Run, guess: Floats | None, budget: float = math
     accelerator, image, judge = Accelerator(equations, depth), vector.copy(), _Judge(scheme, run.tol)
     while run.allowed > 0:
         run.iterations += scheme.step(image, run.allowed)
-        change = accelerator.measure(vector, image)
-        if not math.isfinite(change.total):
+        if not 0 < (total := equations.sum(image)) < math.inf:
             raise _failure(scheme, run, "broke down")
+        change = accelerator.measure(vector, image, 1 / total)
         run.history.append(change.total)
         report("solving", run.iterations, detail=f"{scheme.name}, change {change.total:.1e}")
         finishing = judge.accepts(change) and judge.confirms(image)
         adapted = scheme.adapt(image, change, finishing=finishing)
         if finishing and not adapted:
-            image /= equations.sum(image)
+            image /= total
             image[image < 1e10 * FLOOR] = 0
             return image, judge.error
         if complaint := judge.complaint(budget):
             raise _failure(scheme, run, complaint)
-        accelerator.advance(vector, image)
+        accelerator.advance(vector, image, 1 / total)
         if adapted:
             accelerator.forget()
         if run.watch:
@@ -164,7 +164,8 @@ class _Judge:
         steps, total = len(self._sizes), self._changes[-1].total
         if self._hidden * _NOISE > 10 * max(self._tol, _ATTAINABLE):
             return "could not weigh the weakly coupled parts of this chain"
-        if steps - self._record_step > max(self._scheme.patience, 2 * self._record_step):
+        patience = self._scheme.patience
+        if steps - self._record_step > patience + min(self._record_step, 2 * patience):
             return "stalled"
         hopeless = False
         if steps >= budget / 12 and total > self._tol:

@@ -184,6 +184,11 @@ def test_running_out_of_iterations_raises(method):
         stationary(queue(100, 0.9)[0], method=method, max_iterations=2)
 
 
+def test_sweeps_that_only_creep_give_up_by_themselves():
+    with pytest.raises(ConvergenceError, match="try the method 'auto'"):
+        stationary(case("rare switch")[0], method="gauss-seidel")
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_a_tolerance_below_rounding_ends_with_an_honest_error(method):
     chain, exact = crowd()
