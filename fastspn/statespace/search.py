@@ -5,6 +5,7 @@ rows. Once it is long, threads expand a chunk each, and take turns to number its
 rows. The turns follow the queue, so states get the same numbers with any number of threads.
 """
 
+import weakref
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -74,7 +75,9 @@ class Search:
         edges = new_edges(keep, self.rules, self.eliminating or expander is not Expander)
         self.found = Found(new_table(self.layout.width), edges, np.empty(1024, np.uint32))
         self.tally = edges.tally[0]
-        budget.used = self._bytes_used
+        # A cycle through the budget would keep the table and the edges alive during the solve.
+        alive = weakref.ref(self)
+        budget.used = lambda: search._bytes_used() if (search := alive()) else 0
 
     @property
     def markings(self) -> Words:
