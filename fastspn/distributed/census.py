@@ -86,8 +86,8 @@ class Census(Search):
         ).tolist()
         self.budget.check(states=self._size)
         if overflows:
-            spill, held = self.ranks.union([spill, np.bitwise_or.reduce(self.markings)])
-            self._widen(self.layout.widened(spill[np.newaxis], held[np.newaxis]))
+            spill, held = self.ranks.union([spill, self.packed.union()])
+            self._widen(self.layout.widened(spill[np.newaxis], held, self.size))
         elif waiting:
             degrees = np.diff(arcs.offsets)
             self.tally["rows"] += len(degrees)

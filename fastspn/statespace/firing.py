@@ -252,7 +252,8 @@ def _find_candidates(rules: Rules, batch: Batch, size: int) -> None:
         union = NO_LANES
         for lane in range(size):
             union |= batch.words[word, lane]
-        marked = ((union | rules.guards[word]) - rules.ones[word]) & rules.guards[word]
+        # Adding all ones to a watched field carries into its guard bit unless the field is 0.
+        marked = (union + rules.watched[word]) & rules.guards[word]
         while marked:
             bit, marked = 64 * word + trailing_zeros(marked), without_first(marked)
             for index in range(rules.watch_offsets[bit], rules.watch_offsets[bit + 1]):

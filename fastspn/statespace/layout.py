@@ -18,6 +18,9 @@ from fastspn.net.model import MAX_TOKENS, Model
 
 FIELD = np.dtype([("word", np.uint64), ("shift", np.uint64), ("mask", np.uint64)])
 _MAX_BITS = MAX_TOKENS.bit_length()
+_BLOCK = 128
+# With this many markings to repack, a place that overflows gets ample room at once.
+_MANY_MARKINGS, _AMPLE = 1 << 14, (1 << 11) - 1
 
 
 class Layout:
@@ -84,17 +87,24 @@ class Layout:
 
     def repack(self, markings: Words, old: "Layout", into: Words) -> None:
         """Write markings of an older layout in this one."""
+        # Fields that go the same way, from one word to another, move as one.
+        masks: dict[tuple[int, int, int], int] = defaultdict(int)
+        for (word, shift, mask), (new_word, new_shift, new_mask) in zip(old.places, self.places, strict=True):
+            masks[word, new_word, (new_shift - shift) % 64] |= (mask & new_mask) << shift
+        for level in range(self.width - self.first_level):
+            masks[old.first_level + level, self.first_level + level, 0] = 2**64 - 1
+        moves = np.array([(*way, mask) for way, mask in masks.items()], np.uint64).reshape(-1, 4)
         for rows in self._slices(len(markings)):
-            into[rows, : self.first_level] = 0
-            into[rows, self.first_level :] = markings[rows, old.first_level :]
-            _repack(old.fields, markings[rows], self.fields, into[rows])
+            _repack(moves, markings[rows], into[rows])
 
-    def widened(self, overflowing: Words, markings: Words) -> "Layout":
-        """A layout for `markings` with more room where any row of `overflowing` has a guard bit set."""
+    def widened(self, overflowing: Words, held: Words, size: int) -> "Layout":
+        """A layout with more room where any row of `overflowing` has a guard bit set.
+
+        `held` is the union of the bits of the `size` markings that it must hold.
+        """
         spill = np.bitwise_or.reduce(overflowing, axis=0).tolist()
         # Counts may have grown into spare bits, which the new layout could hand to other fields.
-        held = self.tokens(np.array([np.bitwise_or.reduce(column) for column in markings.T]))
-        bounds = list(map(max, self.bounds, held))
+        bounds = list(map(max, self.bounds, self.tokens(held)))
         full = [p for p, (word, shift, mask) in enumerate(self.places) if spill[word] >> shift & (mask + 1)]
         for p in full:
             bounds[p] = self.places[p][2] + 1
@@ -102,7 +112,8 @@ class Layout:
                 raise LimitError(f"place {self.model.places[p].name!r} would hold 2**53 tokens or more")
         bounds = _spread(self.model, bounds)
         for p in full:
-            bounds[p] = min(bounds[p] << (bounds[p].bit_length() // 2), _capacity(self.model, p))
+            bounds[p] = max(bounds[p] << (bounds[p].bit_length() // 2), _AMPLE * (size >= _MANY_MARKINGS))
+            bounds[p] = min(bounds[p], _capacity(self.model, p))
         return Layout(self.model, bounds)
 
     def _slices(self, size: int) -> list[slice]:
@@ -188,8 +199,12 @@ def _unpack(fields: np.ndarray, markings: Words, tokens: Ints) -> None:
 
 
 @kernel
-def _repack(old_fields: np.ndarray, old: Words, new_fields: np.ndarray, new: Words) -> None:
-    for row in range(len(old)):
-        for place in range(len(old_fields)):
-            source, target = old_fields[place], new_fields[place]
-            new[row, target.word] |= (old[row, source.word] >> source.shift & source.mask) << target.shift
+def _repack(moves: Words, old: Words, new: Words) -> None:
+    for first in range(0, len(old), _BLOCK):
+        sources, targets = old[first : first + _BLOCK], new[first : first + _BLOCK]
+        targets[:] = 0
+        for index in range(len(moves)):
+            source, target, turn, mask = moves[index]
+            for row in range(len(sources)):
+                fields = sources[row, source] & mask
+                targets[row, target] |= fields << turn | fields >> (np.uint64(0) - turn & np.uint64(63))

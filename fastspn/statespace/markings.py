@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastspn.errors import ModelError, about
-from fastspn.jit import Floats, Ints, Words, kernel
+from fastspn.intrinsics import count_ones
+from fastspn.jit import Floats, Ints, Words, inline, kernel
 from fastspn.machine import require_memory
 from fastspn.net.expression import Expression, Reference, evaluate
 from fastspn.statespace.bytecode import Assembler, new_registers, run
 from fastspn.statespace.faults import lookup_in
-from fastspn.statespace.firing import LANES, load
+from fastspn.statespace.firing import LANES, load, without_first
 from fastspn.statespace.layout import Layout
 from fastspn.threads import in_parallel, share, thread_count
 
@@ -72,16 +73,30 @@ class Markings:
 
     def token_maxima(self) -> tuple[Ints, int]:
         """The most tokens that each place holds, and the most that a marking holds."""
-
-        def scan_part(part: slice) -> Ints:
-            most = np.zeros(len(self.layout.places) + 1, np.int64)
-            _find_maxima(
-                self.layout.fields, self.words[part], self._new_lanes(), np.zeros(LANES, np.int64), most
+        layout = self.layout
+        planes = np.zeros(
+            (layout.width, max((mask for *_, mask in layout.places), default=0).bit_length()), np.uint64
+        )
+        for word, shift, mask in layout.places:
+            planes[word, : mask.bit_length()] |= np.uint64(1 << shift) << np.arange(
+                mask.bit_length(), dtype=np.uint64
             )
-            return most
 
-        most = np.max(self.in_parts(scan_part, len(self.layout.places)), axis=0)
-        return most[:-1], int(most[-1])
+        def scan_part(part: slice) -> tuple[Words, int]:
+            most, totals = np.zeros(layout.width, np.uint64), np.zeros(LANES, np.int64)
+            return most, _find_maxima(
+                layout.guards, planes, self.words[part], self._new_lanes(), totals, most
+            )
+
+        in_places, in_markings = zip(*self.in_parts(scan_part, 8 * layout.width), strict=True)
+        return layout.unpack(np.array(in_places)).max(axis=0), max(in_markings)
+
+    def union(self) -> Words:
+        """The bits that are set in any marking."""
+        # Long rows, since NumPy reduces short ones slowly.
+        width, whole = self.layout.width, len(self) - len(self) % LANES
+        rows = np.bitwise_or.reduce(self.words[:whole].reshape(-1, LANES * width)).reshape(LANES, width)
+        return np.bitwise_or.reduce(np.concatenate([rows, self.words[whole:]]))
 
     def in_parts(self, work: Callable[[slice], T], cost: int) -> list[T]:
         """The results of `work` on short runs of states, each state costing so many operations."""
@@ -137,17 +152,36 @@ def _add_tokens(fields: np.ndarray, markings: Words, weights: Floats, words: Wor
 
 
 @kernel
-def _find_maxima(fields: np.ndarray, markings: Words, words: Words, totals: Ints, most: Ints) -> None:
+def _find_maxima(
+    guards: Words, planes: Words, markings: Words, words: Words, totals: Ints, most: Words
+) -> int:
+    """Raise the fields of `most`, and return the greatest total. Plane k has bit k of each field."""
+    greatest = 0
     for first in range(0, len(markings), LANES):
         size = min(LANES, len(markings) - first)
         load(words, markings, first, size)
-        for place in range(len(fields)):
-            word, shift, mask = words[fields[place].word], fields[place].shift, fields[place].mask
-            highest = most[place]
+        for word in range(len(guards)):
+            guard, union, within = guards[word], np.uint64(0), guards[word]
             for lane in range(size):
-                tokens = np.int64(word[lane] >> shift & mask)
-                totals[lane] += tokens
-                highest = max(highest, tokens)
-            most[place] = highest
+                union |= words[word, lane]
+                within &= (most[word] | guard) - words[word, lane]
+            for lane in range(size if within != guard else 0):
+                most[word] = _fieldwise_max(most[word], words[word, lane], guard)
+            for bit in range(planes.shape[1]):
+                plane = planes[word, bit]
+                for lane in range(size if union & plane else 0):
+                    totals[lane] += count_ones(words[word, lane] & plane) << bit
         for lane in range(size):
-            most[-1], totals[lane] = max(most[-1], totals[lane]), 0
+            greatest, totals[lane] = max(greatest, totals[lane]), 0
+    return greatest
+
+
+@inline
+def _fieldwise_max(a: np.uint64, b: np.uint64, guards: np.uint64) -> np.uint64:
+    result, lowest = a, np.uint64(1)
+    while guards:
+        guard = guards & ~without_first(guards)
+        field = guard - lowest
+        result = result & ~field | max(a & field, b & field)
+        guards, lowest = without_first(guards), guard << np.uint64(1)
+    return result

@@ -53,7 +53,8 @@ class Replay:
                     successors = self._expander.expand(sources)
                     break
                 except FieldOverflow as overflow:
-                    self._adopt(self._layout.widened(overflow.markings, self._words))
+                    held = Markings(self._layout, self._words).union()
+                    self._adopt(self._layout.widened(overflow.markings, held, len(self._words)))
             yield Chunk(states, successors, self._expander)
             report(stage, states.stop, size)
 

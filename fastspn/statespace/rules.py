@@ -7,6 +7,7 @@ to buffers are not in the tables.
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ class Rules(NamedTuple):
     code: np.ndarray
     groups: np.ndarray  # [IMMEDIATE or TIMED, transition // 64], as bit sets
     guards: Words
-    ones: Words
+    watched: Words  # the bits of the watched fields
     watch_offsets: Indices  # by the position of the place's guard bit in the marking
     watchers: Indices
 
@@ -78,17 +79,34 @@ def compile_rules(layout: Layout, effects: list[Effect] | None = None) -> Rules:
         spans = (first_term, len(terms), first_assignment, len(assignments))
         rules.append((*spans, condition, value_program, priority_program, value_rows, value, priority))
         value_rows += value_program != NO_PROGRAM
-    watched = _watched_places(model, effects)
-    return Rules(
+    tables = Rules(
         np.array(rules, RULE),
         np.array(terms, TERM),
         np.array(assignments, ASSIGNMENT),
         assembler.code(),
-        _groups(model, watched),
+        _groups(model, effects),
         layout.guards,
-        layout.ones,
-        *_watch_lists(layout, watched),
+        np.zeros(layout.width, np.uint64),
+        np.zeros(64 * layout.width + 1, np.uint32),
+        np.zeros(len(rules), np.uint32),
     )
+    choose_watches(tables, layout, effects, [place.tokens > 0 for place in model.places])
+    return tables
+
+
+def choose_watches(rules: Rules, layout: Layout, effects: list[Effect], marked: Sequence[int]) -> None:
+    """Let each transition watch the input that is least often `marked`, and then least shared."""
+    needs = [_needed_places(effect) for effect in effects]
+    sharing = Counter(place for places in needs for place in places)
+    fields, watches = [0] * layout.width, []
+    for transition, places in enumerate(needs):
+        if places:
+            word, shift, mask = layout.places[min(places, key=lambda p: (marked[p], sharing[p]))]
+            fields[word] |= mask << shift
+            watches.append((64 * word + shift + mask.bit_length(), transition))
+    bits, watchers = np.array(sorted(watches), np.uint32).reshape(-1, 2).T
+    rules.watched[:], rules.watchers[: len(watchers)] = fields, watchers
+    rules.watch_offsets[:] = np.searchsorted(bits, np.arange(len(rules.watch_offsets)))
 
 
 def effects_of(model: Model) -> list[Effect]:
@@ -181,29 +199,17 @@ def _terms(layout: Layout, effect: Effect, guards: list[int], ones: list[int]) -
     ]
 
 
-def _watched_places(model: Model, effects: list[Effect]) -> list[int | None]:
-    """Each transition's input that seems least often marked: empty at first, and little shared."""
-    needs = [[place for place, bounds in effect.bounds.items() if bounds[0]] for effect in effects]
-    sharing = Counter(place for places in needs for place in places)
-    return [
-        min(places, key=lambda p: (model.places[p].tokens > 0, sharing[p]), default=None) for places in needs
-    ]
+def _needed_places(effect: Effect) -> list[int]:
+    return [place for place, (least, _, _) in effect.bounds.items() if least]
 
 
-def _watch_lists(layout: Layout, watched: list[int | None]) -> tuple[Indices, Indices]:
-    guard_bits = [64 * word + shift + mask.bit_length() for word, shift, mask in layout.places]
-    pairs = sorted((guard_bits[place], t) for t, place in enumerate(watched) if place is not None)
-    bits, watchers = np.array(pairs, np.uint32).reshape(-1, 2).T
-    return np.searchsorted(bits, np.arange(64 * layout.width + 1)).astype(np.uint32), watchers.copy()
-
-
-def _groups(model: Model, watched: list[int | None]) -> np.ndarray:
+def _groups(model: Model, effects: list[Effect]) -> np.ndarray:
     words = len(model.transitions) // 64 + 1
     groups = np.zeros((2, words), GROUP)
     for group, kinds in ((IMMEDIATE, {"immediate"}), (TIMED, {"exponential", "general", "geometric"})):
         members = [t for t, transition in enumerate(model.transitions) if transition.kind in kinds]
         groups[group]["members"] = _bit_set(members, words)
-        groups[group]["unwatched"] = _bit_set([t for t in members if watched[t] is None], words)
+        groups[group]["unwatched"] = _bit_set([t for t in members if not _needed_places(effects[t])], words)
         groups[group]["empty"] = not members
         groups[group]["ranked"] = len({model.transitions[t].priority for t in members}) > 1
     return groups

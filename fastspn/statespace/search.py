@@ -27,9 +27,10 @@ from fastspn.statespace.expander import (
     successors_in,
 )
 from fastspn.statespace.expansion import Status, begin
+from fastspn.statespace.firing import LANES
 from fastspn.statespace.layout import Layout
 from fastspn.statespace.markings import Markings
-from fastspn.statespace.rules import Rules, compile_rules, effects_of
+from fastspn.statespace.rules import Rules, choose_watches, compile_rules, effects_of
 from fastspn.statespace.table import Table, intern, new_table, room_in, with_slots
 from fastspn.threads import Turns, thread_count
 
@@ -41,6 +42,7 @@ _SHARED_CHUNK = 4096
 # Rounding in the elimination depends on what shares a chunk, so there the size must not depend on threads.
 _ELIMINATING_CHUNK = 2048
 _CHUNKS_PER_ROUND = 32
+_FIRST_REVIEW, _SAMPLE = 1 << 14, 512
 
 
 class Found(NamedTuple):
@@ -124,8 +126,10 @@ class Search:
             else:
                 self._work_alone()
         except FieldOverflow as overflow:
-            self._widen(self.layout.widened(overflow.markings, self.markings))
+            self._widen(self.layout.widened(overflow.markings, self.packed.union(), self.size))
         self.budget.check(states=len(self.markings))
+        if len(self.markings) > self._review_at:
+            self._review_watches()
         return self.waiting > 0 or not len(self.initial)
 
     def _start(self) -> None:
@@ -199,7 +203,16 @@ class Search:
 
     def _adopt(self, layout: Layout) -> None:
         self.layout, self.rules = layout, compile_rules(layout, self._effects)
+        self._review_at = _FIRST_REVIEW
         self._expanders = [self._new_expander(layout, self.rules, self.budget, self.eliminating)]
+
+    def _review_watches(self) -> None:
+        """Let each transition watch the input that the latest markings have marked least."""
+        self._review_at = 4 * len(self.markings)
+        if len(self._effects) > LANES:
+            latest = self.markings[len(self.markings) // 2 :]
+            marked = np.count_nonzero(self.layout.unpack(latest[:: len(latest) // _SAMPLE + 1]), axis=0)
+            choose_watches(self.rules, self.layout, self._effects, marked.tolist())
 
     def _widen(self, layout: Layout) -> None:
         old, markings, states = self.layout, self.markings, self.found.states

@@ -88,7 +88,7 @@ def intern(table: Table, markings: Words, numbers: Indices) -> None:
 @inline
 def clear(table: Table) -> None:
     """Empty a table, in time proportional to its content."""
-    if 16 * table.size[0] > len(table.slots):
+    if 256 * table.size[0] > len(table.slots):
         for index in range(len(table.slots)):
             table.slots[index] = 0
     else:
