@@ -1,9 +1,12 @@
 """Counting a net's markings without keeping its edges."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from fastspn.net.net import Net
 from fastspn.progress import ProgressOption, reporting
+from fastspn.results import Result
 from fastspn.statespace.budget import Budget
 from fastspn.statespace.edges import Keep
 from fastspn.statespace.search import new_search
@@ -12,7 +15,7 @@ from fastspn.threads import using_threads
 
 
 @dataclass(frozen=True)
-class Counts:
+class Counts(Result):
     """The size of a reachability graph. `states` are `tangible` plus `vanishing` markings.
 
     `edges` are the pairs of a marking and a transition that can fire in it. A marking with none is dead.
@@ -26,6 +29,10 @@ class Counts:
     dead_markings: int
     max_tokens_in_place: int
     max_tokens_per_marking: int
+
+    def table(self) -> dict[str, Sequence[Any]]:
+        """The figures, in one row."""
+        return {name: [value] for name, value in asdict(self).items()}
 
 
 def count(

@@ -12,6 +12,7 @@ from fastspn.markov.chain import NO_CODES, Rows
 from fastspn.statespace.budget import Budget
 from fastspn.statespace.expansion import Arcs, Status
 from fastspn.statespace.rules import Rules
+from fastspn.statespace.table import KNOWN
 
 _CODES = 1 << 16
 _NO_CODE = np.uint16(_CODES - 1)
@@ -110,7 +111,7 @@ def rows_of(edges: Edges) -> Rows:
 
 @subroutine
 def append(edges: Edges, arcs: Arcs, numbers: Indices) -> Status:
-    """Add all the rows of `arcs`, or none. A target t is state `numbers[t]`, or t itself without numbers."""
+    """Add all rows of `arcs`, or none. `numbers`, if any, translate the targets that are not `KNOWN`."""
     tally, rows = edges.tally[0], len(arcs.offsets) - 1
     count = arcs.offsets[rows] - arcs.offsets[0]
     if len(edges.offsets):
@@ -178,12 +179,12 @@ def _copy_targets(edges: Edges, arcs: Arcs, numbers: Indices) -> bool:
     for row in range(rows + 1):
         offsets[row] = arcs.offsets[row] + moved
     targets, columns = arcs.targets[first : arcs.offsets[rows]], edges.columns[tally.edges :]
-    if len(numbers):
-        for arc in range(len(targets)):
-            columns[arc] = numbers[targets[arc]]
-    else:
-        for arc in range(len(targets)):
-            columns[arc] = targets[arc]
+    for arc in range(len(targets)):
+        columns[arc] = targets[arc] & ~KNOWN
+    for arc in range(len(targets) if len(numbers) else 0):
+        known = targets[arc] >= KNOWN
+        number = numbers[np.uint32(0) if known else targets[arc]]
+        columns[arc] = columns[arc] if known else number
     loops = False
     for row in range(rows):
         state = np.uint32(tally.rows + row)

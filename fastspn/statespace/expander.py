@@ -60,8 +60,11 @@ class Expander:
 
     def __init__(self, layout: Layout, rules: Rules, budget: Budget, eliminating: bool) -> None:
         self.layout, self.rules, self.budget = layout, rules, budget
+        self._no_states = new_table(layout.width, 1)
         successors = np.zeros((1024, layout.width), np.uint64)
-        expansion = Expansion(np.zeros(1, CHUNK), new_arcs(1024, 8192), new_batch(rules), successors)
+        expansion = Expansion(
+            np.zeros(1, CHUNK), new_arcs(1024, 8192), new_batch(rules), successors, self._no_states
+        )
         elimination = new_elimination(None, 1024, len(rules.transitions), layout.width)
         self.work = Workspace(expansion, new_table(layout.width), elimination)
         self.chunk = expansion.chunk[0]
@@ -73,6 +76,15 @@ class Expander:
         """The successors of a chunk. They are valid until the next call."""
         self.reset(len(sources))
         return self.finish(sources)
+
+    def expand_beyond(self, sources: Words, known: Table) -> Successors:
+        """As `expand` without elimination, but an arc to a `known` state has its number at once."""
+        self._consult(known)
+        try:
+            return self.expand(sources)
+        finally:
+            self._consult(self._no_states)
+            self.work.nodes.size[0] = 0  # They were only listed, so there are no slots to clear.
 
     def settle(self, marking: Words) -> Successors:
         """The tangible markings that one marking leads to in no time, in a row of their probabilities."""
@@ -119,6 +131,9 @@ class Expander:
             if (size := self.work.nodes.size[0]) < 16 * self.chunk["sources"] + 1024:
                 raise
             raise explain_limit(limit, self.layout, self.work.nodes.markings[:size], size) from None
+
+    def _consult(self, known: Table) -> None:
+        self.work = self.work._replace(expansion=self.work.expansion._replace(known=known))
 
     def _bytes_written(self) -> int:
         expansion, nodes, elimination = self.work

@@ -29,7 +29,7 @@ from fastspn.statespace.firing import (
     weigh,
 )
 from fastspn.statespace.rules import IMMEDIATE, TIMED, Rules
-from fastspn.statespace.table import Table, clear, intern, room_in
+from fastspn.statespace.table import Table, clear, intern_or_defer, room_in
 
 NO_TRANSITION = -1
 
@@ -83,6 +83,7 @@ class Expansion(NamedTuple):
     arcs: Arcs
     batch: Batch
     successors: Words
+    known: Table  # states that need not become nodes: see `intern_or_defer`
 
 
 def new_arcs(rows: int, arcs: int) -> Arcs:
@@ -150,7 +151,7 @@ def _expand_batch(
         fire(rules, signed(entry.transition), batch, size, entry.lanes, firings)
     if batch.fault[0].kind:
         return Status.FAULT
-    intern(nodes, firings.targets, arcs.targets[start:])
+    intern_or_defer(nodes, firings.targets, arcs.targets[start:], expansion.known)
     chunk.rows += size
     chunk.vanishing += count_ones(vanishing)
     chunk.fuel -= (total + LANES) * (len(batch.change) + 2) + len(rules.code) + len(rules.terms)

@@ -1,7 +1,7 @@
 """Breadth-first search, a chunk of the queue at a time.
 
 The table of states is also the queue. While the queue is short, one kernel expands chunks and appends their
-rows. Once it is long, threads expand a chunk each, and take turns to number its successors and append its
+rows. Once it is long, threads expand a chunk each, and take turns to number its new successors and append its
 rows. The turns follow the queue, so states get the same numbers with any number of threads.
 """
 
@@ -175,16 +175,28 @@ class Search:
         while len(self._expanders) < threads:
             self._expanders.append(self._new_expander(self.layout, self.rules, self.budget, self.eliminating))
 
+        plain = self._new_expander is Expander and not self.eliminating
+        self._publish()
+
         def work(thread: int) -> None:
             expander = self._expanders[thread]
             expander.on_pause = turns.check
             for chunk in range(thread, chunks, threads):
                 with turns.ticket(chunk):
-                    successors = expander.expand(queue[chunk * size :][:size])
+                    sources = queue[chunk * size :][:size]
+                    successors = (
+                        expander.expand_beyond(sources, self._settled) if plain else expander.expand(sources)
+                    )
                     turns.wait(chunk)
                     self._commit(expander, successors)
+                    self._publish()
 
         turns.run(work, threads)
+        del self._settled
+
+    def _publish(self) -> None:
+        """Let the threads that expand look up the states found so far, while further ones are added."""
+        self._settled = self.found.states._replace(size=self.found.states.size.copy())
 
     def _commit(self, expander: Expander, successors: Successors) -> None:
         while status := _commit(self.found, expander.work.expansion.chunk, successors):

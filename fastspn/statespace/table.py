@@ -12,6 +12,7 @@ from fastspn.intrinsics import prefetch, trailing_zeros
 from fastspn.jit import Indices, Ints, Words, inline, kernel, signed, subroutine
 
 MAX_MARKINGS = 2_000_000_000  # Slots have 32 bits, and there are twice as many.
+KNOWN = np.uint64(1 << 31)
 _BLOCK = 1024
 _AHEAD = 32
 _MIX, _FINISH = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
@@ -70,19 +71,33 @@ def hash_of(markings: Words, row: int, width: int) -> np.uint64:
     return mixed * _FINISH
 
 
-@subroutine
+@inline
 def intern(table: Table, markings: Words, numbers: Indices) -> None:
     """Give each of `markings` its number, adding those that are new. There must be room for all of them."""
+    _number(table, markings, numbers, table, False)
+
+
+@inline
+def intern_or_defer(table: Table, markings: Words, numbers: Indices, known: Table) -> None:
+    """As `intern`, unless `known` has markings. Those get their number there, flagged `KNOWN`, and the others
+    are merely listed in `table`. Another thread may be adding to `known` beyond its `size` meanwhile.
+    """
+    deferring = known.size[0] > 0
+    _number(known if deferring else table, markings, numbers, table, deferring)
+
+
+@subroutine
+def _number(table: Table, markings: Words, numbers: Indices, news: Table, deferring: bool) -> None:
     width = markings.shape[1]
     for start in range(0, len(markings), _BLOCK):
         block, found = markings[start : start + _BLOCK], numbers[start:]
         # With the width known, the compiler unrolls the loops over words.
         if width == 1:
-            _intern_block(table, block, found, signed(1))
+            _number_block(table, block, found, news, deferring, signed(1))
         elif width == 2:
-            _intern_block(table, block, found, signed(2))
+            _number_block(table, block, found, news, deferring, signed(2))
         else:
-            _intern_block(table, block, found, width)
+            _number_block(table, block, found, news, deferring, width)
 
 
 @inline
@@ -114,8 +129,11 @@ def _tag(hashed: np.uint64, last: np.uint64) -> np.uint64:
 
 
 @inline
-def _intern_block(table: Table, markings: Words, numbers: Indices, width: int) -> None:
-    known, slots, hashes, size = table.markings, table.slots, table.hashes, np.uint64(table.size[0])
+def _number_block(
+    table: Table, markings: Words, numbers: Indices, news: Table, deferring: bool, width: int
+) -> None:
+    held, slots, hashes = table.markings, table.slots, news.hashes
+    size, added, flag = np.uint64(table.size[0]), np.uint64(news.size[0]), KNOWN * np.uint64(deferring)
     shift, last = _geometry(table)
     for row in range(len(markings)):
         hashes[row] = hash_of(markings, row, width)
@@ -125,25 +143,26 @@ def _intern_block(table: Table, markings: Words, numbers: Indices, width: int) -
         prefetch(slots, hashes[row + _AHEAD] >> shift)
         soon = hashes[row + _AHEAD // 2]
         likely = (slots[soon >> shift] ^ _tag(soon, last)) - _ONE
-        prefetch(known, likely * np.uint64(width) if likely < last else size)
+        prefetch(held, min(likely, size) * np.uint64(width))
         slot, tag = hashes[row] >> shift, _tag(hashes[row], last)
         while slots[slot]:
             number = (slots[slot] ^ tag) - _ONE
-            if number < last:
+            if number < size:
                 difference = np.uint64(0)
                 for word in range(width):
-                    difference |= known[number, word] ^ markings[row, word]
+                    difference |= held[number, word] ^ markings[row, word]
                 if not difference:
+                    numbers[row] = number | flag
                     break
             slot = (slot + _ONE) & last
         else:
-            number = size
-            size += _ONE
-            slots[slot] = tag | size
             for word in range(width):
-                known[number, word] = markings[row, word]
-        numbers[row] = number
-    table.size[0] = size
+                news.markings[added, word] = markings[row, word]
+            numbers[row] = added
+            added += _ONE
+            if not deferring:
+                slots[slot], size = tag | added, added
+    news.size[0] = added
 
 
 @kernel
