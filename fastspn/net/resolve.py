@@ -17,8 +17,6 @@ from fastspn.net.syntax import Scope, parse
 
 def resolve(net: Net) -> Model:
     """The model of a net. Whatever can be found wrong without exploring it raises here."""
-    if hasattr(net, "tocsr"):
-        raise ModelError("this needs a net, not a bare generator matrix")
     if not isinstance(net, Net):
         raise wrong_source("a net", net)
     reader = _Reader(scope_of(net), resolve_constants(net))
@@ -42,6 +40,8 @@ def resolve(net: Net) -> Model:
 
 def wrong_source(expected: str, given: object) -> ModelError:
     """The error for a verb that was given something else than a model, such as the name of its file."""
+    if hasattr(given, "tocsr"):
+        return ModelError("this needs a net, not a bare generator matrix")
     hint = "; read a file with fastspn.load" if isinstance(given, str | os.PathLike) else ""
     return ModelError(f"expected {expected}, not {shorten(repr(given))}{hint}")
 
