@@ -65,7 +65,9 @@ def hold(blocks: Blocks, side: int, block: int) -> None:
     wanted = blocks.wanted[side]
     blocks.held[side, block] = wanted[block] = True
     for link in range(np.uint64(blocks.offsets[block]), np.uint64(blocks.offsets[block + 1])):
-        wanted[blocks.targets[link]] = True
+        # Reading first spares other threads' caches a write that changes nothing.
+        if not wanted[blocks.targets[link]]:
+            wanted[blocks.targets[link]] = True
 
 
 @inline

@@ -98,7 +98,7 @@ def _walk_moments(
         jumps = np.arange(start + 1, stop + 1)[:, None]
         totals = np.zeros((thread_count(), stop - start, len(orders)))
         lanes = _Lanes(rewards, jumps / (jumps + orders) / rate, orders / (jumps + orders), totals)
-        work = partial(_walk, walk.rows, walk.exits, walk.blocks, lanes)
+        work = partial(_walk, walk.rows, walk.exits, lanes)
         dropped += float(walk.drive(work, negligible) @ last.tails_between(start, stop))
         values += np.array([count.weights_between(start + 1, stop + 1) for count in counts]) @ totals.sum(
             axis=0
@@ -134,7 +134,7 @@ def _step_block(
 
 @kernel(fastmath={"contract"})
 def _walk(
-    rows: Rows, exits: Floats, blocks: Blocks, lanes: _Lanes, vectors: Floats, stride: Stride
+    rows: Rows, exits: Floats, lanes: _Lanes, blocks: Blocks, vectors: Floats, stride: Stride
 ) -> tuple[int, float]:
     step, budget, fastest, count = stride.first, stride.budget, 0.0, len(blocks.rates)
     span = BLOCK * lanes.jumped.shape[1]

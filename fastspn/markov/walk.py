@@ -30,6 +30,8 @@ STAGE = "uniformization"
 _STATE_COST = 4
 # A shorter step is done sooner than another thread wakes.
 _WORK_PER_THREAD = 1 << 17
+# With more than this share of the blocks held, a shared step simply visits them all.
+_CROWDED = 0.8
 
 
 class Stride(NamedTuple):
@@ -50,6 +52,9 @@ class Stride(NamedTuple):
     dropped: Floats
 
 
+StepKernel = Callable[[Blocks, Floats, Stride], tuple[int, float]]
+
+
 class TooSlow(Exception):
     """Mass has reached states whose exit rate, the argument, is above the rate of the walk."""
 
@@ -64,7 +69,7 @@ class Walk:
         self.full_work = len(incoming.columns) + _STATE_COST * self.size
         self.rate, self.steps, self.lanes = 1.0, 0, 1
         self.goal: int | None = None
-        self._vectors = np.zeros((2, 0))
+        self._vectors, self._no_links = np.zeros((2, 0)), np.zeros_like(self.blocks.offsets)
 
     def start(self, vector: Floats, rate: float, lanes: int = 1) -> None:
         """Begin at a vector. Each state gets `lanes` entries, of which the vector fills the first."""
@@ -97,37 +102,49 @@ class Walk:
 
         Step k may drop a mass of `negligible[k]`. Returns the mass that each step did drop.
         """
-        work = partial(_walk, self.rows, self.exits, self.blocks, np.ascontiguousarray(weights), sums)
+        work = partial(_walk, self.rows, self.exits, np.ascontiguousarray(weights), sums)
         return self.drive(work, np.zeros(len(weights)) if negligible is None else negligible)
 
-    def drive(self, work: Callable[[Floats, Stride], tuple[int, float]], negligible: Floats) -> Floats:
-        """Take a step for each entry of `negligible`, by a kernel of the two vectors and a stride."""
-        count, side, threads = len(negligible), self.steps % 2, thread_count()
+    def drive(self, work: StepKernel, negligible: Floats) -> Floats:
+        """Take a step for each entry of `negligible`, by a kernel of the blocks, the vectors and a stride."""
+        count, threads = len(negligible), thread_count()
         thresholds = negligible / (self.num_blocks * self.peers.processes)
         dropped = np.zeros((threads, count))
         budget = 1 + SLICE * self.num_blocks // (4 * self.lanes * self.full_work)
-
-        def take_share(first: int, stop: int, turn: int, parts: int, thread: int) -> tuple[int, float]:
-            share = (turn + thread, parts, budget)
-            return work(
-                self._vectors, Stride(first, stop, side, *share, self.rate, thresholds, dropped[thread])
-            )
-
-        done = 0
-        while done < count:
+        stride = Stride(0, count, self.steps % 2, 0, 1, budget, self.rate, thresholds, dropped[0])
+        while stride.first < count:
             self._refresh_halo()
-            team = max(1, min(threads, int(self.work) // _WORK_PER_THREAD))
-            parts = team * (1 + int(self.work) // (8 * SLICE * team))
-            stop = count if parts == 1 and self.peers.processes == 1 else done + 1
-            ends = []
-            for turn in range(0, parts, team):
-                ends += in_parallel(partial(take_share, done, stop, turn, parts), team)
-            self.steps += ends[0][0] - done
-            done = ends[0][0]
-            if (fastest := self.peers.largest(max(rate for _, rate in ends))) > self.rate:
+            load = int(self.work)
+            team = max(1, min(threads, load // _WORK_PER_THREAD))
+            parts = team * (1 + load // (8 * SLICE * team))
+            if parts == 1 and self.peers.processes == 1:
+                done, fastest = work(self.blocks, self._vectors, stride)
+            else:
+                one_step = stride._replace(stop=stride.first + 1, parts=parts)
+                done, fastest = one_step.stop, self._share_step(work, one_step, dropped[:team])
+            self.steps += done - stride.first
+            stride = stride._replace(first=done)
+            if (fastest := self.peers.largest(fastest)) > self.rate:
                 raise TooSlow(fastest)
             report(STAGE, self.steps, self.goal)
         return self.peers.total(dropped.sum(axis=0))
+
+    def _share_step(self, work: StepKernel, stride: Stride, dropped: Floats) -> float:
+        """One step, by a thread for each row of `dropped`. Returns the greatest exit rate held after it."""
+        side, blocks, team = self.steps % 2, self.blocks, len(dropped)
+        # With mass nearly everywhere, threads would fight over flags that end up set anyway.
+        if crowded := np.count_nonzero(blocks.held[side]) > _CROWDED * self.num_blocks:
+            blocks = blocks._replace(offsets=self._no_links)
+
+        def take_part(turn: int, thread: int) -> float:
+            return work(blocks, self._vectors, stride._replace(part=turn + thread, dropped=dropped[thread]))[
+                1
+            ]
+
+        rounds = [in_parallel(partial(take_part, turn), team) for turn in range(0, stride.parts, team)]
+        if crowded:
+            blocks.wanted[1 - side] = True
+        return max(map(max, rounds))
 
     def _held_by(self, vector: Floats) -> np.ndarray:
         return np.logical_or.reduceat(vector != 0, np.arange(0, self.size, BLOCK))
@@ -161,7 +178,7 @@ def _step_block(rows: Rows, exits: Floats, rate: float, old: Floats, new: Floats
 
 @kernel(fastmath={"contract"})
 def _walk(
-    rows: Rows, exits: Floats, blocks: Blocks, weights: Floats, sums: Floats, vectors: Floats, stride: Stride
+    rows: Rows, exits: Floats, weights: Floats, sums: Floats, blocks: Blocks, vectors: Floats, stride: Stride
 ) -> tuple[int, float]:
     step, budget, fastest, count = stride.first, stride.budget, 0.0, len(blocks.rates)
     while step < stride.stop and budget > 0 and fastest <= stride.rate:
