@@ -67,7 +67,8 @@ def command(
     }
     facts = {"method": result.method, "error": result.error}
     if levels:
-        facts["moments_used"] = int(result.usable_moments(moments).min())
+        # At time 0 the reward is known, and no moment is needed.
+        facts["moments_used"] = int(result.usable_moments(moments)[result.time > 0].min(initial=moments))
     if csv:
         table = by_level if levels else by_time
         write_text(csv, csv_text([list(table), *zip(*table.values(), strict=True)]))
