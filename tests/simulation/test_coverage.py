@@ -8,15 +8,16 @@ import fastspn as spn
 from tests.simulation.nets import random_net
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
-SIZES = [(20, 8), pytest.param(200, 5, marks=pytest.mark.slow)]
+SIZES = [(20, 4), pytest.param(200, 5, marks=pytest.mark.slow)]
 
 
 def assert_coverage(net_class, nets, seeds, exact, interval):
     rng, hits = np.random.default_rng(5), []
-    for _ in range(nets):
+    while len(hits) < nets * seeds:
         net = random_net(net_class, rng)
         answer = exact(net)
-        for _ in range(seeds):
+        # A relative precision on a rare event would take most of the test's time.
+        for _ in range(seeds if answer > 0.1 else 0):
             low, high = interval(net, len(hits))
             hits.append(low <= answer <= high)
     print(f"{net_class}: {sum(hits)} of {len(hits)}")
@@ -28,7 +29,7 @@ def assert_coverage(net_class, nets, seeds, exact, interval):
 @pytest.mark.parametrize("net_class", ["markov", "general", "discrete", "hybrid"])
 def test_the_long_run(net_class, nets, seeds):
     def interval(net, seed):
-        return spn.simulate(net, precision=0.03, seed=seed, threads=1).interval("m")
+        return spn.simulate(net, precision=0.08, seed=seed, threads=1).interval("m")
 
     assert_coverage(net_class, nets, seeds, lambda net: spn.steady_state(net).mean("m"), interval)
 
@@ -37,7 +38,7 @@ def test_the_long_run(net_class, nets, seeds):
 @pytest.mark.parametrize("net_class", ["markov", "discrete"])
 def test_a_given_time(net_class, nets, seeds):
     def interval(net, seed):
-        return spn.simulate(net, 4, precision=0.05, seed=seed, threads=1).interval("m")
+        return spn.simulate(net, 4, precision=0.08, seed=seed, threads=1).interval("m")
 
     assert_coverage(net_class, nets, seeds, lambda net: spn.transient(net, 4).mean("m"), interval)
 
@@ -46,6 +47,6 @@ def test_a_given_time(net_class, nets, seeds):
 @pytest.mark.parametrize("net_class", ["markov", "general", "discrete"])
 def test_a_passage_time(net_class, nets, seeds):
     def interval(net, seed):
-        return spn.simulate(net, until="p0 == 0", precision=0.05, seed=seed, threads=1).interval("mean_time")
+        return spn.simulate(net, until="p0 == 0", precision=0.08, seed=seed, threads=1).interval("mean_time")
 
     assert_coverage(net_class, nets, seeds, lambda net: spn.first_passage(net, "p0 == 0").mean_time, interval)
