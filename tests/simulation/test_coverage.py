@@ -19,7 +19,7 @@ def assert_coverage(net_class, nets, seeds, exact, interval):
         # A relative precision on a rare event would take most of the test's time.
         for _ in range(seeds if answer > 0.1 else 0):
             low, high = interval(net, len(hits))
-            hits.append(low <= answer <= high)
+            hits.append(bool(low <= answer <= high))
     print(f"{net_class}: {sum(hits)} of {len(hits)}")
     least, most = binom.interval(0.998, len(hits), 0.95)
     assert least <= sum(hits) <= most
