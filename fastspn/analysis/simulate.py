@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from fastspn.analysis.simulated import SimulatedPassage, Simulation
 from fastspn.analysis.subject import model_of
 from fastspn.analysis.timing import check_times
-from fastspn.errors import ConvergenceError, ModelError, UnsupportedError, about, shorten
+from fastspn.errors import ConvergenceError, ModelError, UnsupportedError, about
 from fastspn.net.elements import Value
 from fastspn.net.expression import names_in
 from fastspn.net.measures import is_reward
 from fastspn.net.model import Model
+from fastspn.net.resolve import wrong_source
 from fastspn.progress import ProgressOption, reporting
 from fastspn.simulation.doubts import Doubt
 from fastspn.simulation.experiments import AtTimes, LongRun, Means
@@ -26,8 +27,6 @@ from fastspn.simulation.simulator import Simulator
 from fastspn.simulation.statistics import check_fraction
 from fastspn.simulation.stopping import DEFAULT_BUDGET, Goal, missed, refine
 from fastspn.threads import using_threads
-
-__all__ = ["Simulation", "simulate"]
 
 _LONG_RUNS, _FIRST_SHORT_RUNS = 32, 256
 
@@ -198,10 +197,7 @@ def _as_pipeline(source: Any, only_nets: Mapping[str, object]) -> Any:
     from fastspn.fluid import Pipeline
 
     if not isinstance(source, Pipeline):
-        hint = (
-            "; read a file with fastspn.load" if isinstance(source, str) or hasattr(source, "suffix") else ""
-        )
-        raise ModelError(f"expected a net, a state space or a pipeline, not {shorten(repr(source))}{hint}")
+        raise wrong_source("a net, a state space or a pipeline", source)
     for name, value in only_nets.items():
         if value is not None:
             raise UnsupportedError(f"{name} needs a net; get one with the pipeline's to_net()")

@@ -204,6 +204,10 @@ class SimulatedPassage(Runs):
         """The estimated probability of having reached the condition by each time."""
         return _plain(self._arrivals_by(times) / self.replications)
 
+    def sf(self, times: ArrayLike) -> Any:
+        """The estimated probability of not having reached the condition by each time: the reliability."""
+        return _plain((self.replications - self._arrivals_by(times)) / self.replications)
+
     def cdf_interval(self, times: ArrayLike) -> tuple[Any, Any]:
         """The confidence interval of `cdf` at each time, as (low, high)."""
         low, high = proportion_interval(self._arrivals_by(times), self.replications, self.confidence)

@@ -26,7 +26,7 @@ def test_the_long_run_as_json(cli, saved):
 
 
 def test_times_as_json(cli, saved):
-    answer = cli("simulate", saved(flip()), "--time", 0, "--time", 1, "--seed", 1, "--json").json
+    answer = cli("simulate", saved(flip()), "--grid", 0, 1, 1, "--seed", 1, "--json").json
     assert answer["times"] == [0, 1]
     assert answer["mean_tokens"]["on"] == pytest.approx([1, (1 + math.exp(-2)) / 2], abs=0.01)
 
@@ -35,6 +35,7 @@ def test_a_passage(cli, saved):
     flags = ("simulate", saved(flip()), "--until", "off", "--time", 1, "--seed", 1)
     answer = cli(*flags, "--json").json
     assert [answer["mean_time"], *answer["cdf"]] == pytest.approx([1, 1 - 1 / math.e], abs=0.02)
+    assert answer["sf"] == pytest.approx([1 - answer["cdf"][0]])
     assert "mean_time" in cli(*flags).out
 
 

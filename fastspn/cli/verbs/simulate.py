@@ -17,13 +17,14 @@ from fastspn.cli.options import (
     threads_option,
 )
 from fastspn.cli.output import print_facts, print_json, print_line, print_notes, print_table
+from fastspn.cli.times import all_times, time_options
 
 _FACTS = ("method", "seed", "confidence", "replications", "horizon", "firings")
 
 
 @click.command("simulate")
 @model_job(limits=False)
-@click.option("--time", "times", type=float, multiple=True, metavar="T", help="Estimate at this time.")
+@time_options
 @click.option("--until", metavar="EXPR", help="Estimate the time until this holds.")
 @measure_option
 @click.option(
@@ -43,7 +44,8 @@ _FACTS = ("method", "seed", "confidence", "replications", "horizon", "firings")
 @plot_option
 def command(
     job: Job,
-    times: tuple[float, ...],
+    times: Sequence[float],
+    grid: tuple[float, float, int] | None,
     measures: tuple[str, ...],
     trace: str | None,
     max_events: int,
@@ -60,6 +62,7 @@ def command(
 
     if plot:
         check_target(plot)
+    times = all_times(tuple(times), grid)
     net, passage = job.load(measures), options["until"] is not None
     if measures:
         options["measures"] = assignments("--measure", measures)
@@ -72,7 +75,7 @@ def command(
     if trace:
         result.trace(max_events=max_events).to_csv(trace)
     if plot:
-        with picture(plot, net.name) as (ax,):
+        with picture(plot, f"simulation with seed {result.seed}") as (ax,):
             _draw(result, passage, len(times), ax)
     facts = {name: getattr(result, name) for name in _FACTS}
     if job.as_json:
@@ -106,7 +109,7 @@ def _passage_figures(result: Any, times: Sequence[float]) -> dict[str, Any]:
     figures = {name: getattr(result, name) for name in names}
     intervals = {name: result.interval(name) for name in names}
     if times:
-        figures |= {"times": times, "cdf": result.cdf(times)}
+        figures |= {"times": times, "cdf": result.cdf(times), "sf": result.sf(times)}
         intervals["cdf"] = result.cdf_interval(times)
     return {**figures, "intervals": intervals}
 
