@@ -2,8 +2,8 @@
 
 A small chain is solved through its embedded chain P = C K + E F. A large one is solved without it. There
 is a Markov chain with the very same times and flows: give each state's timer its *hazard*, the expiries
-there divided by the time spent there. So we guess the hazards, solve that chain, let its restarts run for one
-period, and read better hazards off the result. The chain's solver takes care of all that is slow or stiff.
+there divided by the time spent there. So we guess the hazards, solve that chain, let its restarts run for a
+period or two, and read better hazards off the result. The chain's solver takes care of all that is slow or stiff.
 """
 
 from collections import deque
@@ -29,6 +29,10 @@ _DEEP, _SHALLOW = 1e-100, 1e-20
 _LEAST_HAZARD, _LEAST_TIME = 1e-130, 1e-280
 _MAX_ITERATIONS = 300
 _MEMORY = 8
+# A round solves its Markov chain to this share of the latest change, and then runs so many periods.
+_INNER_SHARE, _PERIODS = 0.7, 2
+# The rounding in the logarithm of a hazard, which the mixing must not take for a trend.
+_NOISE = 1e-14
 _TOO_RARE = f"the answer hangs on events that are rarer than {_DEEP:g} in one delay"
 
 
@@ -147,11 +151,13 @@ def _by_hazards(chain: TimedChain, sources: Floats, solve: Solver, options: Opti
     previous, changes, truncation, deep_rounds = None, [1.0], _SHALLOW, 0
     for iteration in range(1, (options.max_iterations or _MAX_ITERATIONS) + 1):
         leaks = chain.leaks + hazards * chain.fired_leaks
-        found = solve(chain.with_hazards(hazards), leaks, max(min(changes) / 100, tol / 30), previous)
+        found = solve(chain.with_hazards(hazards), leaks, max(min(*changes, 0.1) * _INNER_SHARE, tol / 10), previous)
         guess = np.maximum(found.values, 0)
-        starts = sources + chain.restarts(guess, guess * hazards) + guess * chain.dead
-        with reporting(False):
-            times, expiries = periods.spread(starts, truncation)
+        times, expiries = guess, guess * hazards
+        for _ in range(_PERIODS):
+            starts = sources + chain.restarts(times, expiries) + times * chain.dead
+            with reporting(False):
+                times, expiries = periods.spread(starts, truncation)
         expiries = np.maximum(expiries, _LEAST_HAZARD * chain.mean_hazards * times)
         residual = max(_distance(times, guess), _distance(expiries, guess * hazards))
         changes.append(max(residual, 1.0 if previous is None else _distance(previous, guess)))
@@ -160,7 +166,7 @@ def _by_hazards(chain: TimedChain, sources: Floats, solve: Solver, options: Opti
         if error <= tol and deep_rounds > 1:
             method, history = f"{MATRIX_FREE} ({found.method})", tuple(changes[1:])
             return Occupancy(times, expiries, starts, method, iteration, residual, error, history)
-        if changes[-1] <= 10 * tol:
+        if error <= 10 * tol:
             truncation = _DEEP
         if deep_rounds == 1 and changes[-1] > 1e3 * tol:
             mixer = _Mixer()
@@ -175,7 +181,7 @@ def _by_hazards(chain: TimedChain, sources: Floats, solve: Solver, options: Opti
 
 def _distance_left(changes: list[float]) -> float:
     """What the changes to come add up to. A slow iteration is erratic, so more of its last changes count."""
-    recent = max(changes[-1 - len(changes) // 8 :])
+    recent = max(changes[-1 - len(changes) // 16 :])
     factor = recent ** (1 / len(changes))
     return 2 * recent / (1 - factor) if factor < 1 else 1.0
 
@@ -191,10 +197,14 @@ class _Mixer:
         step, mixed = image - point, image.copy()
         if self._past:
             slopes = np.array([(step - old_step) * weights for old_step, _ in self._past])
-            norms = np.maximum(np.linalg.norm(slopes, axis=1), _LEAST_TIME)
-            slopes /= norms[:, None]
-            shares = np.linalg.lstsq(slopes @ slopes.T, slopes @ (step * weights), rcond=1e-12)[0] / norms
-            for share, (_, old_image) in zip(shares, self._past, strict=True):
+            noise = _NOISE * np.linalg.norm(weights)
+            norms = np.sqrt(np.einsum("ij,ij->i", slopes, slopes)) + noise + _LEAST_HAZARD
+            shares = np.linalg.lstsq(
+                slopes @ slopes.T / np.outer(norms, norms) + np.diag((noise / norms) ** 2),
+                slopes @ (step * weights) / norms,
+                rcond=1e-10,
+            )[0]
+            for share, (_, old_image) in zip(shares / norms, self._past, strict=True):
                 mixed -= share * (image - old_image)
         self._past.append((step, image))
         return np.clip(mixed, image - 1, image + 1)

@@ -32,7 +32,7 @@ def race(delay=1):
 
 
 def textbook_queue(service, capacity, arrivals=0.8):
-    """M/G/1/K from the chain at departures, by its forward recursion (Gross and Harris, section 5.1.8)."""
+    """M/G/1/K from the chain at departures, by its forward recursion."""
     counts = np.arange(capacity)
     during = expectation(service, lambda time: scipy.stats.poisson.pmf(counts, arrivals * time))
     left = [1.0]
