@@ -11,6 +11,7 @@ from fastspn.analysis.steady_result import Request, SteadyState
 from fastspn.analysis.subject import Quantity, Source, Subject
 from fastspn.errors import ModelError, UnsupportedError
 from fastspn.jit import Flags, Floats
+from fastspn.markov.classes import communicating_classes
 from fastspn.markov.linear import renewed
 
 if TYPE_CHECKING:
@@ -23,9 +24,12 @@ class DiscreteSteadyState(SteadyState):
     @cached_property
     def return_times(self) -> Floats:
         """The mean ticks until each state is next seen: 1 over its share of its closed class."""
-        leaving = self._need_chain("return times").chain.exit_rates
-        between_entries = SteadyState.return_times.func(self)
-        return np.multiply(between_entries, leaving, out=np.ones(len(leaving)), where=leaving > 0)
+        with self._settings.applied():
+            labels = communicating_classes(self._need_chain("return times").chain.outgoing).labels
+        shares = self.probabilities
+        return np.divide(
+            np.bincount(labels, shares)[labels], shares, out=np.full(len(shares), np.inf), where=shares > 0
+        )
 
     def mean_sojourn(self, condition: Quantity) -> float:
         """The mean ticks for which a condition holds in a row, such as a marking whatever its clocks."""

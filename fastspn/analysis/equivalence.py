@@ -101,7 +101,7 @@ class _Union:
         right = right._replace(
             offsets=right.offsets[1:] + len(left.columns), columns=right.columns + self._split
         )
-        self._arcs = Arcs(*map(np.concatenate, zip(left, right, strict=True)))
+        self._arcs = Arcs._make(map(np.append, left, right))
         del left, right
         self._looping = {
             label: np.concatenate([label_rates(space, label) for space in spaces])
@@ -123,7 +123,10 @@ class _Union:
             ours, theirs = (self._moves(state, parted) for state in states)
             actions = sorted({*ours, *theirs})
             totals = [(str(self._actions[a]), _total(ours[a]), _total(theirs[a])) for a in actions]
-            totals += [(label, *rates[list(states)].tolist()) for label, rates in self._looping.items()]
+            totals += [
+                (label, float(rates[states[0]]), float(rates[states[1]]))
+                for label, rates in self._looping.items()
+            ]
             # The empty step takes up whatever the others leave, so it is the least telling.
             for label, one, other in sorted(totals, key=lambda total: total[0] == "{}"):
                 if not self._close(one, other):

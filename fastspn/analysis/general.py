@@ -52,10 +52,13 @@ def solve_general(source: Source, request: Request) -> SteadyState:
         source, initial=request.initial, max_states=request.max_states, max_memory=request.max_memory
     )
     space = _space_of(subject)
-    times, expiries, starts, *facts = regenerative.long_run(space.timed_chain, subject.initial, options)
-    hazards = np.divide(expiries, times, out=np.zeros(len(times)), where=times > 0)
-    steady = GeneralSteadyState(request.model, space.with_hazards(hazards), Solution(times, *facts))
-    steady._starts = starts
+    found = regenerative.long_run(space.timed_chain, subject.initial, options)
+    hazards = np.divide(found.expiries, found.times, out=np.zeros(space.num_states), where=found.times > 0)
+    solution = Solution(
+        found.times, found.method, found.iterations, found.residual, found.error, found.history
+    )
+    steady = GeneralSteadyState(request.model, space.with_hazards(hazards), solution)
+    steady._starts = found.starts
     return steady
 
 

@@ -119,7 +119,7 @@ def _distribution(subject: Subject, initial: Any) -> Floats:
 
 def _point_at(space: StateSpace | Lumped, marking: Mapping[str, Any]) -> Floats:
     if isinstance(space, Lumped):
-        return np.bincount(space.blocks, _point_at(space.whole, marking))
+        return np.eye(1, space.num_states, space.blocks[_point_at(space.whole, marking).argmax()])[0]
     for name, count in marking.items():
         if name not in space.model.place_index:
             raise unknown("place", name, space.places)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastspn.jit import Floats, Indices, Ints, kernel, subroutine
+from fastspn.jit import Floats, Indices, Ints, kernel, signed, subroutine
 from fastspn.machine import require_memory
 from fastspn.markov.pieces import SLICE, slices
 from fastspn.progress import report
@@ -112,7 +112,7 @@ class Refinement:
 def _reverse(arcs: Arcs) -> Arcs:
     offsets = np.zeros(len(arcs.offsets) + 1, np.int64)
     np.cumsum(np.bincount(arcs.columns, minlength=len(arcs.offsets) - 1), out=offsets[2:])
-    incoming = Arcs(offsets[:-1], *map(np.empty_like, arcs[1:]))  # type: ignore[arg-type]
+    incoming = Arcs(offsets[:-1], *map(np.empty_like, arcs[1:]))
     for start, stop in slices(arcs.offsets):
         _scatter(arcs, incoming, start, stop)
         report("lumping", 0)
@@ -134,7 +134,7 @@ def _scatter(arcs: Arcs, incoming: Arcs, start: int, stop: int) -> None:
 @kernel
 def _split_by_values(blocks: _Blocks, values: Floats) -> None:
     for state in range(len(values)):
-        _add(blocks, np.int64(state), values[state])
+        _add(blocks, signed(state), values[state])
     _split_touched(blocks)
 
 
@@ -163,7 +163,7 @@ def _take_turns(
         for label in buckets.used[:used]:
             arc, buckets.heads[label] = buckets.heads[label], _END
             while arc != _END:
-                _add(blocks, np.int64(incoming.columns[arc]), incoming.values[arc])
+                _add(blocks, signed(incoming.columns[arc]), incoming.values[arc])
                 arc = buckets.links[arc]
             _split_touched(blocks)
         splitter += 1
@@ -173,21 +173,21 @@ def _take_turns(
 @subroutine
 def _add_exits(blocks: _Blocks, arcs: Arcs, block: int) -> None:
     for place in range(blocks.starts[block], blocks.stops[block]):
-        state = np.int64(blocks.members[place])
+        state = signed(blocks.members[place])
         for arc in range(arcs.offsets[state], arcs.offsets[state + 1]):
             if blocks.of[arcs.columns[arc]] != block:
                 _add(blocks, state, arcs.values[arc])
 
 
 @subroutine
-def _add(blocks: _Blocks, state: np.int64, value: float) -> None:
+def _add(blocks: _Blocks, state: int, value: float) -> None:
     """Mark a state and add to its total."""
     block = blocks.of[state]
     mark = blocks.marks[block]
     if blocks.places[state] >= mark:
         if mark == blocks.starts[block]:
-            _touch(blocks, np.int64(block))
-        _swap(blocks, np.int64(mark), np.int64(blocks.places[state]))
+            _touch(blocks, signed(block))
+        _swap(blocks, signed(mark), signed(blocks.places[state]))
         blocks.marks[block] += 1
         blocks.totals[state] = 0.0
     blocks.totals[state] += value
@@ -198,8 +198,8 @@ def _split_touched(blocks: _Blocks) -> None:
     """Part marked states from unmarked ones, then by total, like a quicksort. No mark is left."""
     while blocks.counts[1]:
         blocks.counts[1] -= 1
-        block = np.int64(blocks.touched[blocks.counts[1]])
-        start, stop = np.int64(blocks.starts[block]), np.int64(blocks.marks[block])
+        block = signed(blocks.touched[blocks.counts[1]])
+        start, stop = signed(blocks.starts[block]), signed(blocks.marks[block])
         blocks.marks[block] = start
         block, _ = _cut(blocks, block, stop)
         low, high = _gather_equal(blocks, start, stop)

@@ -1,9 +1,9 @@
 """Steady state and absorption of a chain with one timer at a time: the Markov regenerative method.
 
-A small chain is solved through its embedded chain P = C K + E F. A large one is solved without it. There
-is a Markov chain with the very same times and flows: give each state's timer its *hazard*, the expiries
-there divided by the time spent there. So we guess the hazards, solve that chain, let its restarts run for a
-period or two, and read better hazards off the result. The chain's solver takes care of all that is slow or stiff.
+A small chain is solved through its embedded chain P = C K + E F. A large one is solved without it. There is a
+Markov chain with the very same times and flows: give each state's timer its *hazard*, the expiries there
+divided by the time spent there. So we guess the hazards, solve that chain, let its restarts run for a period
+or two, and read better hazards off the result. The chain's solver takes care of all that is slow or stiff.
 """
 
 from collections import deque
@@ -76,7 +76,8 @@ def long_run(chain: TimedChain, initial: Floats, options: Options) -> Occupancy:
     recurrent, transient = reached & classes.recurrent, reached & ~classes.recurrent
     del outline
     labels = np.unique(classes.labels[recurrent], return_inverse=True)[1]
-    masses, entry_error = np.ones(1), 0.0
+    masses: np.ndarray = np.ones(1)
+    entry_error = 0.0
     if labels.any():
         before = until_leaving(chain, initial, transient, options)
         masses, entry_error = (
@@ -87,24 +88,24 @@ def long_run(chain: TimedChain, initial: Floats, options: Options) -> Occupancy:
     method = options.method if options.method in METHODS else "auto"
 
     def solve(markov: Chain, leaks: Floats, tol: float, guess: Floats | None) -> Estimate:
-        if np.count_nonzero(communicating_classes(markov.outgoing).closed) > len(masses):
+        if guess is None and communicating_classes(markov.outgoing).closed.sum() > len(masses):
             raise ConvergenceError(_TOO_RARE)
         found = stationary(markov, shares, method=method, tol=tol, guess=guess)
         return Estimate(found.probabilities, found.method, found.iterations, found.residual, found.error)
 
     found = _occupancy(chain.restrict(recurrent), np.zeros(len(labels)), solve, options)
     scale = (masses / masses.sum() / np.maximum(np.bincount(labels, found.times), _LEAST_TIME))[labels]
-    scaled = (vector * scale for vector in found[:3])
-    return _widen(Occupancy(*scaled, *found[3:])._replace(error=found.error + entry_error), recurrent)
+    return _widen(found._replace(error=found.error + entry_error), recurrent, scale)
 
 
 def until_leaving(chain: TimedChain, initial: Floats, inside: Flags, options: Options) -> Occupancy:
     """The total occupancy until the flagged states are left, as they surely are from each of them."""
     if not initial[inside].any():
-        return Occupancy(*np.zeros((3, len(inside))), "graph", 0, 0.0, 0.0)
+        nothing = np.zeros(len(inside))
+        return Occupancy(nothing, nothing, nothing, "graph", 0, 0.0, 0.0)
 
     def solve(markov: Chain, leaks: Floats, tol: float, guess: Floats | None) -> Estimate:
-        if not reachable(markov.incoming, leaks > 0).all():
+        if guess is None and not reachable(markov.incoming, leaks > 0).all():
             raise ConvergenceError(_TOO_RARE)
         return LeakyChain(markov, leaks).solve_left(initial[inside], tol=tol, guess=guess)
 
@@ -137,8 +138,8 @@ def _by_embedded_chain(chain: TimedChain, sources: Floats, solve: Solver, tol: f
     stays, ends = period_matrices(chain, _DEEP)
     jumps = chain.restarts(stays, ends)
     leaks = (stays * chain.leaks + ends * chain.fired_leaks).sum(axis=1)
-    moves = np.nonzero(jumps)
-    found = solve(Chain.from_entries(chain.num_states, *moves, jumps[moves]), leaks, tol, None)
+    rows, columns = np.nonzero(jumps)
+    found = solve(Chain.from_entries(chain.num_states, rows, columns, jumps[rows, columns]), leaks, tol, None)
     times, expiries = found.values @ stays, found.values @ ends
     residual = _distance(found.values * ~chain.dead, sources + chain.restarts(times, expiries))
     method = f"{EMBEDDED} ({found.method})"
@@ -151,7 +152,9 @@ def _by_hazards(chain: TimedChain, sources: Floats, solve: Solver, options: Opti
     previous, changes, truncation, deep_rounds = None, [1.0], _SHALLOW, 0
     for iteration in range(1, (options.max_iterations or _MAX_ITERATIONS) + 1):
         leaks = chain.leaks + hazards * chain.fired_leaks
-        found = solve(chain.with_hazards(hazards), leaks, max(min(*changes, 0.1) * _INNER_SHARE, tol / 10), previous)
+        found = solve(
+            chain.with_hazards(hazards), leaks, max(min(*changes, 0.1) * _INNER_SHARE, tol / 10), previous
+        )
         guess = np.maximum(found.values, 0)
         times, expiries = guess, guess * hazards
         for _ in range(_PERIODS):
@@ -214,8 +217,8 @@ def _distance(first: Floats, second: Floats) -> float:
     return float(np.abs(first - second).sum() / max(first.sum(), second.sum(), _LEAST_TIME))
 
 
-def _widen(found: Occupancy, inside: Flags) -> Occupancy:
+def _widen(found: Occupancy, inside: Flags, scale: Floats | float = 1.0) -> Occupancy:
     """The occupancy of a part, with zeros for the other states."""
     times, expiries, starts = np.zeros((3, len(inside)))
-    times[inside], expiries[inside], starts[inside] = found[:3]
+    times[inside], expiries[inside], starts[inside] = (vector * scale for vector in found[:3])
     return found._replace(times=times, expiries=expiries, starts=starts)

@@ -61,13 +61,13 @@ class GeneralSpace(StateSpace):
                 np.repeat(np.arange(len(arcs.offsets) - 1), np.diff(arcs.offsets)),
                 arcs.targets[used],
             )
-            columns, notes, timer = (
+            columns, notes, clock = (
                 replay.numbers_of(markings)[exits],
                 replay.notes_in(markings),
                 running[states][rows],
             )
             fired = notes[exits, -1] > 0
-            kept = ~fired & (notes[exits, timer] > 0) & (running[columns] == timer)
+            kept = ~fired & (notes[exits, clock] > 0) & (running[columns] == clock)
             values, shape = arcs.values[used], (len(arcs.offsets) - 1, self.num_states)
             kinds = (kept, ~kept & ~fired, fired)
             rows, columns = rows.astype(np.int32), columns.astype(np.int32)

@@ -152,9 +152,9 @@ def _in_loops(graph: _Immediates) -> Flags:
 def _follow(paths: _Paths, graph: _Immediates, names: list[str]) -> _Paths:
     """Extend paths through the immediates to tangible nodes. They stay in the order of their arcs."""
     words: dict[Word, int] = {(): 0}
-    arcs, *others = map(np.concatenate, zip(*_rounds(paths, graph, names, words), strict=True))
+    arcs, nodes, values, numbers = map(np.concatenate, zip(*_rounds(paths, graph, names, words), strict=True))
     order = np.argsort(arcs, kind="stable")
-    return _Paths(arcs[order], *(column[order] for column in others), list(words))  # type: ignore[call-arg]
+    return _Paths(arcs[order], nodes[order], values[order], numbers[order], list(words))
 
 
 def _rounds(paths: _Paths, graph: _Immediates, names: list[str], words: dict[Word, int]) -> Iterator[tuple]:

@@ -57,7 +57,7 @@ class Lumped:
         self.representatives: Ints = np.sort(first)
         self.blocks: Ints = np.searchsorted(self.representatives, first)[inverse]
         self.num_states = len(first)
-        self.initial: Floats = np.bincount(self.blocks, initial)
+        self.initial: Floats = np.asarray(np.bincount(self.blocks, initial), np.float64)
         self.chain = _between_blocks(chain, self.blocks, self.representatives)
         self.rate_error = _SLACK * tol + (space.rate_error if space else 0.0)
         self.has_net = space is not None

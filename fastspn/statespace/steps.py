@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastspn.errors import LimitError, shorten
-from fastspn.jit import Floats, Indices, Ints, Words, inline, subroutine
+from fastspn.jit import Floats, Indices, Ints, Words, inline, signed, subroutine
 from fastspn.net.expression import ZERO, Expression, Number
 from fastspn.statespace.bytecode import NO_PROGRAM, Assembler, new_registers, run
 from fastspn.statespace.layout import FIELD, Layout
@@ -166,7 +166,7 @@ def add_option(steps: Steps, option: int, marking: Words) -> None:
     while steps.options[option].candidate != NONE:
         for word in range(len(marking)):
             marking[word] += steps.changes[steps.options[option].candidate, word]
-        option = np.int64(steps.options[option].parent)
+        option = signed(steps.options[option].parent)
 
 
 @inline
@@ -176,8 +176,8 @@ def _arcs_of(steps: Steps, candidate: int) -> range:
 
 
 @inline
-def _tokens(marking: Words, arc: np.void) -> np.int64:
-    return np.int64(marking[arc["word"], 0] >> arc["shift"] & arc["mask"])
+def _tokens(marking: Words, arc: np.void) -> int:
+    return signed(marking[arc["word"], 0] >> arc["shift"] & arc["mask"])
 
 
 @inline
@@ -187,19 +187,19 @@ def _restock(steps: Steps, arc: np.void) -> None:
 
 
 @inline
-def _spills(spill: Words, arc: np.void, tokens: np.int64) -> bool:
-    spills = tokens > np.int64(arc["mask"])
+def _spills(spill: Words, arc: np.void, tokens: int) -> bool:
+    spills = tokens > signed(arc["mask"])
     if spills:
         spill[arc["word"]] |= (arc["mask"] + np.uint64(1)) << arc["shift"]
     return spills
 
 
 @subroutine
-def _amount(steps: Steps, program: np.uint32) -> np.int64:
-    run(steps.code, np.int64(program), steps.marking, steps.registers, np.int64(1))
+def _amount(steps: Steps, program: np.uint32) -> int:
+    run(steps.code, signed(program), steps.marking, steps.registers, signed(1))
     amount = steps.registers[0, 0]
     # Anything but a count is made too large for its field.
-    return np.int64(amount) if 0 <= amount < 2.0**53 and amount == np.floor(amount) else np.int64(1 << 53)
+    return signed(amount) if 0 <= amount < 2.0**53 and amount == np.floor(amount) else signed(1 << 53)
 
 
 @subroutine
@@ -214,7 +214,7 @@ def _read_arcs(steps: Steps, count: int) -> None:
             if arc.given_program != NO_PROGRAM:
                 arc.given = _amount(steps, arc.given_program)
             arc.change = arc.given - (_tokens(steps.marking, arc) if arc.sets else arc.taken)
-            arc.seats = _SEATS if arc.sets else np.int64(arc.taken + arc.given > 0)
+            arc.seats = _SEATS if arc.sets else signed(arc.taken + arc.given > 0)
             steps.changes[candidate, arc.word] += np.uint64(arc.change) << arc.shift
             _restock(steps, arc)
 
@@ -281,14 +281,14 @@ def _grow_options(steps: Steps, first: int, root: int) -> int:
         if member == NONE or dues + steps.candidates[member].dues < most_dues:
             if option == root:
                 return end
-            member, option = np.int64(steps.options[option].candidate), np.int64(steps.options[option].parent)
-            overfull += _claim(steps, member, np.int64(-1))
+            member, option = signed(steps.options[option].candidate), signed(steps.options[option].parent)
+            overfull += _claim(steps, member, signed(-1))
             dues -= steps.candidates[member].chance == 1
         elif _fits(steps, member):
             if end == len(steps.options):
                 return TOO_MANY
             chance = steps.candidates[member].chance
-            overfull += _claim(steps, member, np.int64(1))
+            overfull += _claim(steps, member, signed(1))
             dues += chance == 1
             odds = steps.options[option].chance * (1.0 if chance == 1 else chance / (1 - chance))
             _set_option(steps.options, end, option, member, odds, NONE if overfull else dues)
@@ -307,7 +307,7 @@ def _fits(steps: Steps, candidate: int) -> bool:
 
 
 @inline
-def _claim(steps: Steps, candidate: int, sign: np.int64) -> int:
+def _claim(steps: Steps, candidate: int, sign: int) -> int:
     """Add a member to the subset, or remove it, and return the change in the number of overfull places."""
     overfull = 0
     for index in _arcs_of(steps, candidate):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastspn.jit import Ints, Words, inline, kernel, subroutine
+from fastspn.jit import Ints, Words, inline, kernel, signed, subroutine
 from fastspn.statespace.expansion import NO_TRANSITION, Arcs, Expansion, Status, find_firings
 from fastspn.statespace.firing import FIRST_LANE, LANES, Batch, Fault, Lanes, load, note_fault, value_in
 from fastspn.statespace.layout import FIELD
@@ -99,7 +99,7 @@ def stop_clocks(rules: Rules, ticking: Ticking, batch: Batch, nodes: Table, mark
 @subroutine
 def _find_enabled(rules: Rules, batch: Batch, markings: Words, first: int, size: int) -> tuple[int, Lanes]:
     load(batch.words, markings, first, size)
-    return find_firings(rules, batch, size, np.int64(IMMEDIATE), np.int64(TIMED))
+    return find_firings(rules, batch, size, signed(IMMEDIATE), signed(TIMED))
 
 
 @inline
@@ -112,7 +112,7 @@ def _write_row(
     if groups == SPILLED or _has_spilled(rules, ticking):
         for word in range(len(steps.spill)):
             expansion.successors[0, word] = steps.spill[word] | ticking.start[word]
-        note_fault(expansion.batch, Fault.OVERFLOW, np.int64(0), FIRST_LANE)
+        note_fault(expansion.batch, Fault.OVERFLOW, signed(0), FIRST_LANE)
         return Status.FAULT
     total = candidates if ticking.listing == Listing.FIRINGS else _count_steps(steps, groups)
     if groups == TOO_MANY or total > MAX_STEPS:
@@ -130,7 +130,7 @@ def _write_row(
     else:
         targets = expansion.successors[:total]
         _combine(ticking, groups, targets, arcs, start)
-        empty = np.int64(arcs.transitions[start] == NO_TRANSITION)
+        empty = signed(arcs.transitions[start] == NO_TRANSITION)
         for row in range(empty, 0 if timeless else total):
             for word in range(targets.shape[1]):
                 targets[row, word] &= ~ticking.lost_at_a_firing[word]
@@ -147,13 +147,13 @@ def _write_row(
 @inline
 def _name_candidates(rules: Rules, ticking: Ticking, batch: Batch, count: int, lane: int) -> tuple[int, bool]:
     """Set up the state in a lane. Returns the number of candidates, and whether any delay is not yet due."""
-    steps, candidates, waiting = ticking.steps, np.int64(0), False
+    steps, candidates, waiting = ticking.steps, signed(0), False
     for word in range(len(ticking.start)):
         steps.marking[word, 0] = ticking.start[word] = batch.words[word, lane]
     for index in range(count):
         if not batch.enabled[index].lanes >> np.uint64(lane) & FIRST_LANE:
             continue
-        transition = np.int64(batch.enabled[index].transition)
+        transition = signed(batch.enabled[index].transition)
         clock = ticking.clocks[transition]
         if ticking.start[clock.word] >> clock.shift & clock.mask < clock.ready_at:
             ticking.start[clock.word] += FIRST_LANE << clock.shift

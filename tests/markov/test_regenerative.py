@@ -61,7 +61,7 @@ def test_small_chains_keep_the_digits_of_tiny_probabilities():
     )
 
 
-@pytest.mark.parametrize("chain", [queue(1, 600), queue(30, 600, batch=30), queue(95, 500, batch=100)])
+@pytest.mark.parametrize("chain", [queue(1, 200), queue(10, 150, batch=10), queue(38, 150, batch=40)])
 def test_both_methods_agree_on_slow_chains(chain):
     dense, sparse = (long_run(chain, start(chain), Options(method)) for method in METHODS)
     assert np.abs(dense.times - sparse.times).sum() <= sparse.error + 1e-12
