@@ -137,7 +137,6 @@ def test_age_memory_is_solved_only_if_nothing_interrupts_it():
         lambda: spn.first_passage(race()).cdf(1),
         lambda: spn.first_passage(race()).variance,
         lambda: spn.first_passage(race(), "late").conditional_mean_time,
-        lambda: spn.lump(race()),
     ],
 )
 def test_what_has_no_numerical_method_points_to_the_simulator(ask):

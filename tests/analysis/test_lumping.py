@@ -287,3 +287,8 @@ def test_command_line(cli, tmp_path):
     assert cli("lump", three, "--keep", "up0", "--no-labels", "--json").json["blocks"] == 2
     assert cli("equivalent", three, three, "--json").json["equivalent"] is True
     assert "at the start, fail has the rate 0.3" in cli("equivalent", three, four).out
+
+
+def test_general_delays_are_refused():
+    with pytest.raises(spn.UnsupportedError, match="not exponential"):
+        spn.lump(spn.gallery.md1())
