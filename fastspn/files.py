@@ -8,9 +8,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from fastspn.errors import ModelError
+from fastspn.errors import ModelError, shorten
 
 PathLike = str | os.PathLike[str]
+
+
+def check_path(path: PathLike) -> Path:
+    """The argument as a path, if it can be one."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise ModelError(f"expected the path of a file, not {shorten(repr(path))}")
+    return Path(path)
 
 
 @contextmanager

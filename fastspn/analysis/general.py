@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from fastspn.analysis.embedded import EmbeddedChain
 from fastspn.analysis.passage import FirstPassage
 from fastspn.analysis.steady_result import Request, SteadyState
-from fastspn.analysis.subject import Source, Subject, subject_of
+from fastspn.analysis.subject import Source, Subject
 from fastspn.analysis.timing import Settings
 from fastspn.jit import Flags, Floats
 from fastspn.markov import regenerative
@@ -48,9 +48,7 @@ class GeneralPassage(FirstPassage):
 def solve_general(source: Source, request: Request) -> SteadyState:
     """The steady state by the Markov regenerative method."""
     options = regenerative.checked_options(request.method, request.tol, request.max_iterations)
-    subject = subject_of(
-        source, initial=request.initial, max_states=request.max_states, max_memory=request.max_memory
-    )
+    subject = request.subject(source)
     space = _space_of(subject)
     found = regenerative.long_run(space.timed_chain, subject.initial, options)
     hazards = np.divide(found.expiries, found.times, out=np.zeros(space.num_states), where=found.times > 0)

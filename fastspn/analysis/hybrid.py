@@ -27,6 +27,8 @@ def hybrid_steady_state(source: object, request: Request) -> SteadyState:
     """The backend of `steady_state` for nets with buffers or flows."""
     model, limits = request.model, {"max_states": request.max_states, "max_memory": request.max_memory}
     assert model is not None
+    if request.checkpoint is not None:
+        raise UnsupportedError("the solvers for a hybrid net write no checkpoints")
     if request.initial is not None:
         raise UnsupportedError("a hybrid net starts from its own tokens and levels; set those, not initial")
     return (BufferSteadyState if len(model.buffers) == 1 else LineSteadyState)(model, request, limits)

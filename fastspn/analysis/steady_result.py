@@ -8,9 +8,11 @@ import numpy as np
 
 from fastspn.analysis.enclosure import Enclosure
 from fastspn.analysis.little import token_flow
-from fastspn.analysis.subject import Quantity, Subject, state_vector, totals_by_label
+from fastspn.analysis.subject import Quantity, Source, Subject, state_vector, subject_of, totals_by_label
 from fastspn.analysis.timing import Settings
+from fastspn.checkpoints import INTERVAL
 from fastspn.errors import ModelError, UnsupportedError, about, known_names, shorten
+from fastspn.files import PathLike
 from fastspn.jit import Floats
 from fastspn.machine import require_memory
 from fastspn.markov.classes import communicating_classes
@@ -18,8 +20,10 @@ from fastspn.markov.stationary import Solution
 from fastspn.net.expression import ZERO, Expression, Operation, Reference
 from fastspn.net.measures import measure_value
 from fastspn.net.model import Model
+from fastspn.net.net import Net
 from fastspn.results import Result
 from fastspn.statespace.quotient import Lumped
+from fastspn.statespace.space import explore
 
 if TYPE_CHECKING:
     from fastspn.analysis.embedded import EmbeddedChain
@@ -36,6 +40,16 @@ class Request(NamedTuple):
     max_iterations: int | None
     max_states: int | None
     max_memory: float | str | None
+    checkpoint: PathLike | None = None
+    checkpoint_interval: float = INTERVAL
+    guess: Floats | None = None
+
+    def subject(self, source: Source) -> Subject:
+        """The chain to solve, explored within the limits and with the checkpoints that were asked for."""
+        if isinstance(source, Net | Model):
+            options = ("max_states", "max_memory", "checkpoint", "checkpoint_interval")
+            source = explore(source, **{name: getattr(self, name) for name in options})
+        return subject_of(source, initial=self.initial)
 
 
 class States(Protocol):

@@ -1,7 +1,7 @@
 """The argument and flags that the verbs share."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,7 +70,7 @@ def model_job(*, limits: bool = True) -> Decorator:
         @functools.wraps(command)
         def run(file: str, definitions: tuple[str, ...], as_json: bool, **flags: Any) -> Any:
             with about(file):
-                constants = {name: _number(text) for name, text in assignments("-D", definitions).items()}
+                constants = {name: number(text) for name, text in assignments("-D", definitions).items()}
                 reading = {"constants": constants or None, **{name: flags.pop(name) for name in _READING}}
                 chosen = {name: flags.pop(name) for name in ("threads", "max_states", "max_memory") if limits}
                 return command(Job(file, reading, chosen, as_json), **flags)
@@ -90,6 +90,21 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
+def checkpoint_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command `checkpoint` and `checkpoint_interval`, for `saving`."""
+    path = click.option("--checkpoint", metavar="FILE", help="Save the work here, and resume from here.")
+    interval = click.option("--checkpoint-interval", type=float, metavar="SECONDS", help="Default: 600.")
+    return path(interval(command))
+
+
+def saving(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of a verb that the checkpoint flags stand for."""
+    given = {name: flags[name] for name in ("checkpoint", "checkpoint_interval") if flags[name] is not None}
+    if given and "checkpoint" not in given:
+        raise ModelError("--checkpoint-interval needs --checkpoint")
+    return given
+
+
 def assignments(flag: str, texts: Iterable[str]) -> dict[str, str]:
     """The values of a repeated NAME=VALUE flag, by name."""
     values = {}
@@ -101,7 +116,8 @@ def assignments(flag: str, texts: Iterable[str]) -> dict[str, str]:
     return values
 
 
-def _number(text: str) -> float | str:
+def number(text: str) -> float | str:
+    """The number that a text spells, or else the text, which may be an expression."""
     for kind in (int, float):
         try:
             return kind(text)

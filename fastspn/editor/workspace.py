@@ -7,10 +7,10 @@ from typing import Any, TypedDict
 
 from fastspn.editor.drawing import Drawing, named_entries, to_net
 from fastspn.errors import ModelError, about
-from fastspn.files import write_text
+from fastspn.files import check_path, write_text
 from fastspn.formats.catalogue import detect
 from fastspn.formats.saving import net_text
-from fastspn.formats.source import Source, check_path, read_bytes
+from fastspn.formats.source import Source, read_bytes
 from fastspn.formats.toml_writer import rewrite
 from fastspn.net.net import Net
 

@@ -9,8 +9,9 @@ from pathlib import Path
 from types import ModuleType
 from xml.etree.ElementTree import Element
 
+from fastspn.archive import ARCHIVE_MAGIC
 from fastspn.errors import ModelError
-from fastspn.formats.source import ARCHIVE_MAGIC, GZIP_MAGIC, Source, read_bytes
+from fastspn.formats.source import GZIP_MAGIC, Source, read_bytes
 
 # A reader is the module of the same name: `read(source)`, and `nets(source)` if a file may hold several.
 TITLES = {

@@ -1,10 +1,9 @@
 """Pictures of a net and of its reachability graph."""
 
 from fastspn.errors import LimitError, ModelError, shorten, unknown
-from fastspn.files import PathLike, write_text
+from fastspn.files import PathLike, check_path, write_text
 from fastspn.formats.dot import dot_text
 from fastspn.formats.figure import Figure, graph_figure, net_figure
-from fastspn.formats.source import check_path
 from fastspn.formats.svg import svg_text
 from fastspn.net.net import Net
 

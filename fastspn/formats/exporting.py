@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from fastspn.errors import ModelError, UnsupportedError, about, shorten, unknown
-from fastspn.files import PathLike, atomic_write
+from fastspn.files import PathLike, atomic_write, check_path
 from fastspn.formats import explicit
 from fastspn.formats.identifiers import PRISM_WORDS, Identifiers
 from fastspn.formats.printing import is_truth
-from fastspn.formats.source import check_path
 from fastspn.net.elements import Value, check_name, check_table
 from fastspn.net.expression import Expression
 from fastspn.net.measures import is_reward

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from fastspn.errors import ModelError, about, unknown
-from fastspn.files import PathLike
+from fastspn.files import PathLike, check_path
 from fastspn.formats.catalogue import detect_data, reader
 from fastspn.formats.draft import choose_net
-from fastspn.formats.source import DIALECTS, NAMES, Source, check_path, read_bytes
+from fastspn.formats.source import DIALECTS, NAMES, Source, read_bytes
 from fastspn.net.elements import Value, check_table
 from fastspn.net.net import Net
 

@@ -16,8 +16,8 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from fastspn.errors import Error, ModelError, about, shorten
-from fastspn.files import PathLike
-from fastspn.formats.source import GZIP_MAGIC, check_path, read_bytes, unpack
+from fastspn.files import PathLike, check_path
+from fastspn.formats.source import GZIP_MAGIC, read_bytes, unpack
 from fastspn.machine import require_memory
 
 _BYTES_PER_ENTRY = 40

@@ -4,8 +4,7 @@ import gzip
 import importlib
 
 from fastspn.errors import ModelError, about, unknown
-from fastspn.files import PathLike, atomic_write
-from fastspn.formats.source import check_path
+from fastspn.files import PathLike, atomic_write, check_path
 from fastspn.net.net import Net
 from fastspn.progress import ProgressOption, reporting
 

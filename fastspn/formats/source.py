@@ -9,15 +9,13 @@ from functools import cached_property
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from fastspn.errors import ModelError, shorten
-from fastspn.files import PathLike
+from fastspn.errors import ModelError
 from fastspn.formats.decoding import decode
 from fastspn.formats.markup import parse_xml
 
 MAX_BYTES = 128 * 2**20
 DIALECTS = ("prom", "pm4py")
 NAMES = ("id", "name")
-ARCHIVE_MAGIC = b"\x89FASTSPN"
 GZIP_MAGIC = b"\x1f\x8b"
 
 
@@ -62,13 +60,6 @@ class Source:
         """A name for a net that has none of its own."""
         stem = self.path.name.partition(".")[0] if self.path else ""
         return stem if stem and stem.isprintable() else "net"
-
-
-def check_path(path: PathLike) -> Path:
-    """The argument as a path, if it can be one."""
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise ModelError(f"expected the path of a file, not {shorten(repr(path))}")
-    return Path(path)
 
 
 def read_bytes(path: Path, size: int = MAX_BYTES + 1) -> bytes:

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fastspn
+from fastspn.archive import read_archive, reading_content, write_archive
 from fastspn.errors import ModelError, shorten
 from fastspn.files import PathLike
-from fastspn.formats.archive import read_archive, reading_content, write_archive
 from fastspn.markov.chain import Chain, Rows
 from fastspn.net.model import Model
 from fastspn.net.net import Net

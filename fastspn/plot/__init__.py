@@ -7,6 +7,7 @@ from fastspn.plot.fluid import buffers, level, servers
 from fastspn.plot.over_time import reliability, reward, transient
 from fastspn.plot.runs import trace
 from fastspn.plot.steady import convergence, tokens
+from fastspn.plot.sweeps import sweep
 
 __all__ = [
     "buffers",
@@ -15,6 +16,7 @@ __all__ = [
     "reliability",
     "reward",
     "servers",
+    "sweep",
     "tokens",
     "trace",
     "transient",

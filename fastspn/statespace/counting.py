@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from fastspn.checkpoints import INTERVAL
+from fastspn.files import PathLike
 from fastspn.net.net import Net
 from fastspn.progress import ProgressOption, reporting
 from fastspn.results import Result
 from fastspn.statespace.budget import Budget
 from fastspn.statespace.edges import Keep
+from fastspn.statespace.resuming import keep_checkpoints
 from fastspn.statespace.search import new_search
 from fastspn.statespace.space import StateSpace, discrete_model
 from fastspn.threads import using_threads
@@ -42,10 +45,13 @@ def count(
     max_memory: float | str | None = None,
     threads: int | None = None,
     progress: ProgressOption = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_interval: float = INTERVAL,
 ) -> Counts:
     """Count the reachable markings and firings of a net. The options are those of `explore`."""
     with using_threads(threads), reporting(progress):
         search = new_search(discrete_model(net), Keep.NOTHING, Budget(max_states, max_memory))
+        keep_checkpoints(search, checkpoint, checkpoint_interval)
         search.run()
         in_places, in_marking = search.packed.token_maxima()
     states, vanishing, edges, dead = search.tally[["rows", "vanishing", "arcs", "dead"]].tolist()

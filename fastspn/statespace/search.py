@@ -72,6 +72,7 @@ class Search:
         self.budget = budget
         self.eliminating = eliminating and any(t.kind == "immediate" for t in model.transitions)
         self.initial: Floats = np.empty(0)  # the probabilities of the first states
+        self.on_pause: Callable[[], object] = bool  # called after each slice, the last one too
         self._effects, self._new_expander = effects_of(model), expander
         self._adopt(Layout(model))
         edges = new_edges(keep, self.rules, self.eliminating or expander is not Expander)
@@ -108,6 +109,12 @@ class Search:
         except (LimitReached, MemoryError) as limit:
             raise explain_limit(limit, self.layout, self.markings, self.size) from None
 
+    def resume(self, layout: Layout, states: Table, edges: Edges, initial: Floats) -> None:
+        """Take over what an earlier search of the same model had found."""
+        self._adopt(layout)
+        self.found, self.initial = self.found._replace(states=states, edges=edges), initial
+        self.tally = edges.tally[0]
+
     def trim(self) -> None:
         """Give back the room for further states and edges. No view of `markings` may exist yet."""
         self.found.states.markings.resize((len(self.markings), self.layout.width), refcheck=False)
@@ -130,6 +137,7 @@ class Search:
         self.budget.check(states=len(self.markings))
         if len(self.markings) > self._review_at:
             self._review_watches()
+        self.on_pause()
         return self.waiting > 0 or not len(self.initial)
 
     def _start(self) -> None:

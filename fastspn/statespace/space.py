@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastspn.checkpoints import INTERVAL
 from fastspn.errors import ModelError, UnsupportedError, about, shorten
+from fastspn.files import PathLike
 from fastspn.jit import Flags, Floats, Ints
 from fastspn.markov.chain import Chain
 from fastspn.net.elements import Value
@@ -22,6 +24,7 @@ from fastspn.statespace.activity import observe
 from fastspn.statespace.budget import Budget
 from fastspn.statespace.edges import Keep, rows_of
 from fastspn.statespace.markings import Markings
+from fastspn.statespace.resuming import keep_checkpoints
 from fastspn.statespace.rules import Rules, compile_rules
 from fastspn.statespace.search import Search, new_search
 from fastspn.threads import using_threads
@@ -142,18 +145,24 @@ def explore(
     max_memory: float | str | None = None,
     threads: int | None = None,
     progress: ProgressOption = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_interval: float = INTERVAL,
 ) -> StateSpace:
     """Find the tangible markings of a net and the rates between them.
 
     It raises `LimitError` past `max_states` states or `max_memory` (bytes, or a text such as "8G"; by default
     most of what is free). `threads` defaults to all cores, and does not change the result. `progress` is True
     for a line on standard error, or a function that receives each `Progress`.
+
+    The search is saved in the file `checkpoint` every `checkpoint_interval` seconds and at its end. If that
+    file exists, the search goes on from there.
     """
     if isinstance(net, StateSpace):
         return net
     model = discrete_model(net)
     with using_threads(threads), reporting(progress):
         search = new_search(model, Keep.RATES, Budget(max_states, max_memory), eliminating=True)
+        keep_checkpoints(search, checkpoint, checkpoint_interval)
         return space_type(model)._found_by(search, copy.copy(net) if isinstance(net, Net) else None)
 
 

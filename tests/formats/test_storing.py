@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 
 import fastspn as spn
-from fastspn.formats.archive import VERSION, read_archive, write_archive
+from fastspn.archive import VERSION, read_archive, write_archive
 from tests.formats.samples import TOML, read
 from tests.strategies import valid_nets
 

@@ -7,7 +7,16 @@ import click
 
 import fastspn
 from fastspn.cli.mpi import is_first_rank, mpi_option, verbs
-from fastspn.cli.options import Job, assignments, csv_option, measure_option, model_job, plot_option
+from fastspn.cli.options import (
+    Job,
+    assignments,
+    checkpoint_options,
+    csv_option,
+    measure_option,
+    model_job,
+    plot_option,
+    saving,
+)
 from fastspn.cli.output import print_json, print_notes
 from fastspn.cli.solutions import print_steady, print_transient, steady_csv
 from fastspn.cli.times import all_times, initial_option, quantity, time_options, tol_option, vector_in
@@ -15,8 +24,8 @@ from fastspn.errors import ModelError
 from fastspn.files import write_text
 from fastspn.results import csv_text
 
-_STEADY_ONLY = ("max_iterations", "certify", "sensitivity", "distribution")
-_ONE_PROCESS_ONLY = ("certify", "sensitivity", "initial", "plot")
+_STEADY_ONLY = ("max_iterations", "certify", "sensitivity", "distribution", "checkpoint")
+_ONE_PROCESS_ONLY = ("certify", "sensitivity", "initial", "plot", "checkpoint")
 
 
 class _Problem(NamedTuple):
@@ -61,6 +70,7 @@ class _Problem(NamedTuple):
 @initial_option
 @csv_option
 @plot_option
+@checkpoint_options
 @mpi_option
 def command(job: Job, measures: tuple[str, ...], times: tuple[float, ...], grid: Any, **flags: Any) -> None:
     """Solve for the steady state, or for the state at given times.
@@ -74,7 +84,7 @@ def command(job: Job, measures: tuple[str, ...], times: tuple[float, ...], grid:
         check_target(flags["plot"])
     with verbs(flags["mpi"], **{flag: flags[flag] for flag in _ONE_PROCESS_ONLY}) as library:
         problem = _load(job, assignments("--measure", measures))
-        options = {"method": flags["method"], "tol": flags["tol"], **job.limits}
+        options = {"method": flags["method"], "tol": flags["tol"], **job.limits, **saving(flags)}
         if flags["initial"]:
             options["initial"] = vector_in(flags["initial"])
         if stops := all_times(times, grid):

@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastspn.errors import Error, ModelError, about
-from fastspn.files import PathLike, atomic_write
-from fastspn.formats.source import ARCHIVE_MAGIC, check_path
+from fastspn.files import PathLike, atomic_write, check_path
 from fastspn.progress import report
 
+ARCHIVE_MAGIC = b"\x89FASTSPN"
 VERSION = 1
 
 _PREAMBLE = struct.Struct("<8sQQQ")  # magic, version, size of the header, size of the file
