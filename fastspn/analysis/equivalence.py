@@ -101,7 +101,7 @@ class _Union:
         right = right._replace(
             offsets=right.offsets[1:] + len(left.columns), columns=right.columns + self._split
         )
-        self._arcs = Arcs._make(map(np.append, left, right))
+        self._arcs = Arcs._make(np.append(getattr(left, name), getattr(right, name)) for name in Arcs._fields)
         del left, right
         self._looping = {
             label: np.concatenate([label_rates(space, label) for space in spaces])
