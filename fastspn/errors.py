@@ -42,7 +42,7 @@ def known_names(kind: str, given: object, known: Collection[str]) -> list[str]:
     for name in names:
         if not isinstance(name, str) or name not in known:
             raise unknown(kind, name, known)
-    return list(dict.fromkeys(names))
+    return list(dict.fromkeys(map(str, names)))
 
 
 def shorten(text: str, length: int = 80) -> str:

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from fastspn.net.elements import Value
 from fastspn.net.expression import names_in
 from fastspn.net.measures import is_reward
 from fastspn.net.model import Model
+from fastspn.net.net import Net
 from fastspn.net.resolve import wrong_source
 from fastspn.progress import ProgressOption, reporting
 from fastspn.simulation.doubts import Doubt
@@ -26,7 +27,11 @@ from fastspn.simulation.random import choose_seed
 from fastspn.simulation.simulator import Simulator
 from fastspn.simulation.statistics import check_fraction
 from fastspn.simulation.stopping import DEFAULT_BUDGET, Goal, missed, refine
+from fastspn.statespace.space import StateSpace
 from fastspn.threads import using_threads
+
+if TYPE_CHECKING:
+    from fastspn.fluid import Pipeline, PipelineSimulation
 
 _LONG_RUNS, _FIRST_SHORT_RUNS = 32, 256
 
@@ -44,6 +49,31 @@ class _Sizes(NamedTuple):
         return self.max_firings or (math.inf if fixed else DEFAULT_BUDGET)
 
 
+class _Options(TypedDict, total=False):
+    """The options of `simulate` that leave the type of its result alone."""
+
+    measures: Mapping[str, Value] | Iterable[str] | None
+    precision: float | None
+    tol: float | None
+    confidence: float
+    horizon: float | None
+    warmup: float | None
+    replications: int | None
+    max_firings: int | None
+    initial: Mapping[str, float] | None
+    seed: int | None
+    threads: int | None
+    progress: ProgressOption
+
+
+@overload
+def simulate(
+    net: Net | StateSpace, times: ArrayLike | None = None, *, until: None = None, **options: Unpack[_Options]
+) -> Simulation: ...
+@overload
+def simulate(net: Net | StateSpace, *, until: Value, **options: Unpack[_Options]) -> SimulatedPassage: ...
+@overload
+def simulate(net: "Pipeline", **options: Unpack[_Options]) -> "PipelineSimulation": ...
 def simulate(
     net: Any,
     times: ArrayLike | None = None,
@@ -73,8 +103,7 @@ def simulate(
     number of runs. `initial` gives other tokens and levels to start from. A `seed` gives the same result on
     any number of `threads`.
 
-    Returns a `Simulation`. With `until`, the result has `probability`, `mean_time`, `cdf` and each run's time
-    in `times`. A `fluid.Pipeline` is handed to its own `simulate`.
+    A `fluid.Pipeline` is handed to its own `simulate`.
     """
     model = model_of(net)
     if model is None:

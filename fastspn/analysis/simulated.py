@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastspn.analysis.subject import totals_by_label
 from fastspn.analysis.timing import check_times
 from fastspn.errors import ModelError, UnsupportedError, about, shorten, unknown
 from fastspn.jit import Floats
@@ -104,6 +105,11 @@ class Simulation(Runs):
     def throughputs(self) -> dict[str, Any]:
         """The throughput of each transition. At given times, those that cannot be estimated are left out."""
         return {name: found.mean for name, found in self.estimates["throughput"].items()}
+
+    @property
+    def throughputs_by_label(self) -> dict[str, Any]:
+        """The total throughput of each label whose transitions are all among the `throughputs`."""
+        return totals_by_label(self._model, self.throughputs)
 
     @property
     def measures(self) -> dict[str, Any]:

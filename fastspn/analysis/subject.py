@@ -135,11 +135,15 @@ def _point_at(space: StateSpace | Lumped, marking: Mapping[str, Any]) -> Floats:
 
 
 def totals_by_label(model: Model | None, throughputs: Mapping[str, Any]) -> dict[str, Any]:
-    """The sum for each label of the throughputs of a model's transitions, which are numbers or arrays."""
-    totals: dict[str, Any] = {}
+    """The sum of the throughputs, numbers or arrays, for each label that has them for all its transitions."""
+    members: dict[str, list[str]] = {}
     for transition in model.transitions if model else ():
-        totals[transition.label] = totals.get(transition.label, 0.0) + throughputs[transition.name]
-    return totals
+        members.setdefault(transition.label, []).append(transition.name)
+    return {
+        label: sum(throughputs[name] for name in names)
+        for label, names in members.items()
+        if all(name in throughputs for name in names)
+    }
 
 
 def state_vector(values: Any, size: int) -> Floats:

@@ -186,7 +186,7 @@ class Net:
     def _add(self, kind: type, name: object, keywords: Mapping[str, Any]) -> None:
         element = make_element(kind, name, keywords)
         home: dict[str, Any] = getattr(self, kind.__name__.lower() + "s")
-        rivals = [home] if kind is Transition else [self.places, self.buffers]
+        rivals: list[dict[str, Any]] = [home] if kind is Transition else [self.places, self.buffers]
         if any(element.name in names for names in rivals):
             raise ModelError(f"{kind.__name__.lower()} {shorten(element.name)!r} is defined twice")
         home[element.name] = element

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from fastspn.errors import ModelError, about, shorten, unknown
-from fastspn.net.delays import DELAY_FUNCTIONS, fixed_delay, resolve_delay
+from fastspn.net.delays import DELAY_FUNCTIONS, Delay, fixed_delay, resolve_delay
 from fastspn.net.elements import ARC_KINDS, KINDS, Buffer, Place, Transition, Value, check_value
 from fastspn.net.expression import ONE, Expression, Number, Reference, evaluate, fold, names_in, walk
 from fastspn.net.model import MAX_TOKENS, Model, ModelBuffer, ModelPlace, ModelTransition
@@ -107,7 +107,8 @@ class _Reader(NamedTuple):
     def transition(self, transition: Transition) -> ModelTransition:
         with about(f"transition {shorten(transition.name)!r}"):
             timing = transition.timing
-            value, delay = ONE, ()
+            value: Expression = ONE
+            delay: Delay = ()
             with about(timing):
                 if timing == "delay":
                     delay = resolve_delay(self._delay_tree(transition.delay), self.constants)

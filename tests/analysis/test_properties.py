@@ -34,7 +34,7 @@ def period(members, successors):
     return math.gcd(*lengths) or 1
 
 
-@pytest.mark.parametrize("name", ["inhibitor-priority", "five-place-2-1-2-3-2-x1"])
+@pytest.mark.parametrize("name", ["inhibitor-priority", "five-place-2-1-2-3-2-x1", "five-place-2-1-1-3-2-x1"])
 def test_the_papers_examples(name, examples):
     correct, found = examples[name]["correct"], spn.properties(example_net(examples[name]))
     correct = correct.get("properties", correct)

@@ -44,6 +44,8 @@ def test_the_papers_examples(name, examples):
     assert steady.mean_tokens == close(correct["mean_tokens"])
     if "availability" in correct:
         assert steady.probability("ppup == 1 and pmup >= 1") == close(correct["availability"])
+    if "mean_time_between_turn_ons" in correct:
+        assert 1 / steady.throughput("turn_on") == close(correct["mean_time_between_turn_ons"])
     if "embedded" in correct:
         shares = dict(
             zip(map(tuple, steady.embedded.markings.tolist()), steady.embedded.probabilities, strict=True)

@@ -28,7 +28,7 @@ def test_columns_line_up_with_wide_characters_and_counts_stand_right(capsys):
     ("text", "flags", "status", "message"),
     [
         (None, [], 2, "No such file"),
-        ("[places]\np =", [], 2, "line 2"),
+        ("[places]\np =\n", [], 2, "line 2"),
         ("<pnml><net>", [], 2, "XML"),
         ("[places]\np = 1", ["-D", "n"], 2, "-D takes NAME=VALUE"),
         ("[places]\np = 1", ["-D", "n=1"], 2, "unknown constant 'n'"),

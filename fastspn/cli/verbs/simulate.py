@@ -69,7 +69,7 @@ def command(
     with warnings.catch_warnings():
         # The doubts are printed with the result.
         warnings.simplefilter("ignore", RuntimeWarning)
-        result = fastspn.simulate(net, times if times and not passage else None, **options)
+        result: Any = fastspn.simulate(net, times if times and not passage else None, **options)
     if csv:
         result.to_csv(csv)
     if trace:
