@@ -73,7 +73,7 @@ class Replay:
 
     def _adopt(self, layout: Layout) -> None:
         self._layout, self._words = layout, np.empty((len(self._states), layout.width), np.uint64)
-        layout.repack(self._states.words, self._states.layout, self._words)
+        layout.showing(self._states.layout.model).repack(self._states.words, self._states.layout, self._words)
         self._expander = self._new_expander(
             layout, compile_rules(layout), Budget(None, None), self._eliminating
         )
