@@ -74,7 +74,7 @@ class PointSolver:
             return course, {"states": course.num_states}
         limits = (study.max_iterations, study.max_states, study.max_memory)
         steady = self._steady_state(source, Request(model, study.method, study.tol, None, *limits), point)
-        return steady, {"states": len(steady.probabilities), "iterations": int(steady.iterations)}
+        return steady, {"states": steady.num_states, "iterations": int(steady.iterations)}
 
     def _steady_state(self, source: Any, request: Request, point: Mapping[str, float]) -> SteadyState:
         if isinstance(source, Model) or source.model.net_class == "general":

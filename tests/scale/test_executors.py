@@ -17,9 +17,10 @@ GRID = {"n": [1, 2], "arrival": [-1, 0, 0.5, 1, 1.5]}
 ON_MPI = """
 import json, sys, fastspn as spn
 from mpi4py.futures import MPIPoolExecutor
-with MPIPoolExecutor() as executor:
-    result = spn.sweep(spn.load(sys.argv[1]), json.loads(sys.argv[2]), executor=executor)
-print(json.dumps(result["throughput"].tolist()))
+if __name__ == "__main__":
+    with MPIPoolExecutor() as executor:
+        result = spn.sweep(spn.load(sys.argv[1]), json.loads(sys.argv[2]), executor=executor)
+    print(json.dumps(result["throughput"].tolist()))
 """
 
 
@@ -60,8 +61,9 @@ def test_dask(expected):
 
 
 @test_mpi.pytestmark
-def test_mpi4py_futures(expected):
-    run = test_mpi.on_ranks(3, "-m", "mpi4py.futures", "-c", ON_MPI, KANBAN, json.dumps(GRID))
+def test_mpi4py_futures(tmp_path, expected):
+    (script := tmp_path / "study.py").write_text(ON_MPI)
+    run = test_mpi.on_ranks(3, "-m", "mpi4py.futures", script, KANBAN, json.dumps(GRID))
     assert run.returncode == 0, run.stderr
     assert json.loads(run.stdout) == expected
 
