@@ -89,7 +89,8 @@ class Layout:
         """Write markings of an older layout in this one."""
         # Fields that go the same way, from one word to another, move as one.
         masks: dict[tuple[int, int, int], int] = defaultdict(int)
-        for (word, shift, mask), (new_word, new_shift, new_mask) in zip(old.places, self.places, strict=True):
+        pairs = zip(old.places, self.places, strict=False)  # A replay adds places, which start empty.
+        for (word, shift, mask), (new_word, new_shift, new_mask) in pairs:
             masks[word, new_word, (new_shift - shift) % 64] |= (mask & new_mask) << shift
         for level in range(self.width - self.first_level):
             masks[old.first_level + level, self.first_level + level, 0] = 2**64 - 1
