@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 NO_CODES = np.empty(0, np.uint16)
 # From this many entries on, a chain keeps only the orientation that was last asked for.
 _ONE_ORIENTATION = 1 << 26
-_BLOCK = 1 << 10
+SPAN_BLOCK = 1 << 10
 _ROW_SUM_TOLERANCE = 1e-9
 
 
@@ -166,15 +166,20 @@ def transpose(rows: Rows) -> Rows:
     size, edges = len(rows.offsets) - 1, len(rows.columns)
     require_memory((6 if len(rows.codes) else 12) * edges + 8 * size, "the transposed generator")
     # Each piece owns a range of columns, and skips the blocks of rows that have none of them.
-    spans = np.empty((-(-size // _BLOCK), 2), np.int64)
-    pieces = Pieces(rows.offsets)
-    pieces.run(_find_spans, rows, spans)
+    spans, pieces = column_spans(rows), Pieces(rows.offsets)
     offsets = np.zeros(size + 2, np.int64)
     result = _like(rows, offsets, edges)
     pieces.run(_scatter, rows, spans, result, False)
     np.cumsum(offsets, out=offsets)
     pieces.run(_scatter, rows, spans, result, True)
     return result._replace(offsets=offsets[:-1])
+
+
+def column_spans(rows: Rows) -> Ints:
+    """The least and the greatest column in each block of `SPAN_BLOCK` rows."""
+    spans = np.empty((-(-(len(rows.offsets) - 1) // SPAN_BLOCK), 2), np.int64)
+    Pieces(rows.offsets).run(_find_spans, rows, spans)
+    return spans
 
 
 def _like(rows: Rows, offsets: Ints, edges: int) -> Rows:
@@ -220,12 +225,12 @@ def _sum_rows(rows: Rows, sums: Floats, start: int, stop: int) -> None:
 
 @kernel
 def _find_spans(rows: Rows, spans: Ints, start: int, stop: int) -> None:
-    """The least and the greatest column in each block of rows that begins in the range."""
+    """Fill in the blocks that begin in the range."""
     size = len(rows.offsets) - 1
-    for block in range(-(-start // _BLOCK), -(-stop // _BLOCK)):
+    for block in range(-(-start // SPAN_BLOCK), -(-stop // SPAN_BLOCK)):
         low, high = np.uint32(0xFFFFFFFF), np.uint32(0)
-        end = rows.offsets[min(size, (block + 1) * _BLOCK)]
-        for entry in range(np.uint64(rows.offsets[block * _BLOCK]), np.uint64(end)):
+        end = rows.offsets[min(size, (block + 1) * SPAN_BLOCK)]
+        for entry in range(np.uint64(rows.offsets[block * SPAN_BLOCK]), np.uint64(end)):
             low, high = min(low, rows.columns[entry]), max(high, rows.columns[entry])
         spans[block, 0], spans[block, 1] = low, high
 
@@ -237,7 +242,7 @@ def _scatter(rows: Rows, spans: Ints, result: Rows, place: bool, low: int, high:
     for block in range(len(spans)):
         if spans[block, 1] < low or spans[block, 0] >= high:
             continue
-        first, last = block * _BLOCK, min(len(rows.offsets) - 1, (block + 1) * _BLOCK)
+        first, last = block * SPAN_BLOCK, min(len(rows.offsets) - 1, (block + 1) * SPAN_BLOCK)
         if not place:
             for entry in range(np.uint64(rows.offsets[first]), np.uint64(rows.offsets[last])):
                 if low <= rows.columns[entry] < high:

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastspn.jit import Floats, kernel
-from fastspn.markov.chain import Chain, Rows, entries_of, rate_at
+from fastspn.jit import Floats, Ints, inline, kernel
+from fastspn.markov.chain import SPAN_BLOCK, Chain, Rows, column_spans, entries_of, rate_at
 from fastspn.markov.peers import ALONE, Peers
 from fastspn.markov.pieces import Pieces
 
 # Iterations keep probabilities above this, so that ratios exist and flows stay clear of underflow.
 FLOOR = 1e-250
 NOTHING = np.empty(0)
+_NO_SPANS = np.empty((0, 2), np.int64)
 
 
 class Equations:
@@ -28,6 +29,7 @@ class Equations:
         self.pieces = Pieces(rows.offsets)
         self._shared = self.pieces.threads > 1 or peers.processes > 1
         self._snapshot = np.empty(self.size + peers.halo if self._shared else 0)
+        self._spans = column_spans(rows) if self._shared else _NO_SPANS
 
     @classmethod
     def balance(cls, chain: Chain) -> "Equations":
@@ -43,7 +45,7 @@ class Equations:
         threads as they were before the sweep, so the result does not depend on timing.
         """
         before = self.with_halo(vector) if self._shared else vector
-        sweep = _Sweep(self.diagonal, sources, before, backward, inertia)
+        sweep = _Sweep(self.diagonal, sources, before, self._spans, backward, inertia)
         self.pieces.run_owned(partial(_relax, self.rows, sweep, vector), backward=backward)
 
     def residual(self, vector: Floats) -> Floats:
@@ -69,22 +71,43 @@ class _Sweep(NamedTuple):
     diagonal: Floats
     sources: Floats
     before: Floats
+    spans: Ints
     backward: bool
     inertia: float
 
 
 @kernel(fastmath={"contract"})
 def _relax(rows: Rows, sweep: _Sweep, vector: Floats, low: int, high: int, start: int, stop: int) -> None:
-    diagonal, sources, before, backward, inertia = sweep
-    first, owned = np.uint32(low), np.uint32(high - low)
+    """Relax the rows from `start` to `stop`, of a thread that owns those from `low` to `high`."""
+    first, last, spans = start // SPAN_BLOCK, (stop - 1) // SPAN_BLOCK, sweep.spans
+    usual = (len(rows.codes) > 0) & (len(sweep.sources) == 0) & (not sweep.backward)
+    for step in range(last - first + 1):
+        block = last - step if sweep.backward else first + step
+        states = max(start, block * SPAN_BLOCK), min(stop, (block + 1) * SPAN_BLOCK)
+        mixed = len(spans) > 0 and not (low <= spans[block, 0] and spans[block, 1] < high)
+        # In the first two calls the compiler knows these cases, and leaves their tests out of the loops.
+        if usual and not mixed:
+            _relax_block(rows, sweep, vector, states, (low, high), False)
+        elif usual:
+            _relax_block(rows, sweep, vector, states, (low, high), True)
+        else:
+            _relax_block(rows, sweep, vector, states, (low, high), mixed)
+
+
+@inline
+def _relax_block(
+    rows: Rows, sweep: _Sweep, vector: Floats, states: tuple[int, int], own: tuple[int, int], mixed: bool
+) -> None:
+    diagonal, sources, before, _, backward, inertia = sweep
+    (start, stop), first, owned = states, np.uint32(own[0]), np.uint32(own[1] - own[0])
     for step in range(stop - start):
         state = np.uint64(stop - 1 - step if backward else start + step)
         inflow = sources[state] if len(sources) else 0.0
         for entry in entries_of(rows, state):
             column = rows.columns[entry]
             # The unsigned difference tests both ends of the range at once.
-            value = vector[column] if np.uint32(column - first) < owned else before[column]
-            inflow += rate_at(rows, entry) * value
+            foreign = mixed and np.uint32(column - first) >= owned
+            inflow += rate_at(rows, entry) * (before[column] if foreign else vector[column])
         value = inflow * ((1 - inertia) / diagonal[state]) + inertia * vector[state]
         vector[state] = value if len(sources) else max(value, FLOOR)
 
