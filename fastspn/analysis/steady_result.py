@@ -191,7 +191,7 @@ class SteadyState(Result):
             with about(_called(expression)):
                 return Enclosure(space.evaluate, certify, space.rate_error).of(tree)
 
-    def sensitivities(self, measure: str) -> dict[str, float]:
+    def sensitivities(self, expression: str) -> dict[str, float]:
         """The derivative of a measure by each constant in rates, weights or itself, by one adjoint solve.
 
         Constants that also shape the state space have none, nor do those that would switch on a zero rate.
@@ -200,12 +200,12 @@ class SteadyState(Result):
 
         subject = self._need_chain("sensitivities")
         self._need_model("a sensitivity")
-        if not isinstance(measure, str):
+        if not isinstance(expression, str):
             raise ModelError(
-                f"sensitivities need a measure's name or an expression, not {shorten(repr(measure))}"
+                f"sensitivities need a measure's name or an expression, not {shorten(repr(expression))}"
             )
-        with self._settings.applied(), about(_called(measure)):
-            return sensitivities(self._firings, self.probabilities, subject.initial, measure, self._tol)
+        with self._settings.applied(), about(_called(expression)):
+            return sensitivities(self._firings, self.probabilities, subject.initial, expression, self._tol)
 
     def table(self) -> dict[str, Sequence[Any]]:
         """The measures, mean tokens and throughputs, or the probabilities of a bare generator."""

@@ -2,6 +2,7 @@
 
 import json
 import math
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -62,19 +63,23 @@ def _notes(source: object) -> list[str]:
 
 
 def _print_rows(rows: Sequence[Sequence[Any]], headings: list[str] | None) -> None:
-    from rich.cells import cell_len
-
     rows = [[cell.item() if hasattr(cell, "item") else cell for cell in row] for row in rows]
     counts = [all(isinstance(cell, int) for cell in column) for column in zip(*rows, strict=True)]
     lines = [[printable(cell_text(cell)) for cell in row] for row in ([headings] if headings else []) + rows]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
     for number, line in enumerate(lines):
-        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
+        gaps = [" " * (width - _width(cell)) for cell, width in zip(line, widths, strict=True)]
         cells = [
             gap + cell if right else cell + gap for cell, gap, right in zip(line, gaps, counts, strict=True)
         ]
         text = "  ".join(cells).rstrip()
         _echo(click.style(text, bold=True) if headings and number == 0 else text)
+
+
+def _width(text: str) -> int:
+    """The columns that text takes in a terminal: none for an accent, and two for a wide character."""
+    spacing = (c for c in text if unicodedata.category(c) not in ("Mn", "Me"))
+    return sum(2 if unicodedata.east_asian_width(c) in ("W", "F") else 1 for c in spacing)
 
 
 def _echo(text: str) -> None:
