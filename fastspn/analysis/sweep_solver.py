@@ -39,7 +39,7 @@ class Outcome(NamedTuple):
     """The figures of a point that have a value, and why any others have none."""
 
     values: Mapping[str, float]
-    states: int | None = None
+    tangible: int | None = None
     method: str | None = None
     iterations: int | None = None
     error: float | None = None
@@ -71,10 +71,10 @@ class PointSolver:
         source = model if model.net_class == "hybrid" else self._space_of(model)
         if study.time is not None:
             course = transient(source, study.time, method=study.method, tol=study.tol)
-            return course, {"states": course.num_states}
+            return course, {"tangible": course.num_states}
         limits = (study.max_iterations, study.max_states, study.max_memory)
         steady = self._steady_state(source, Request(model, study.method, study.tol, None, *limits), point)
-        return steady, {"states": steady.num_states, "iterations": int(steady.iterations)}
+        return steady, {"tangible": steady.num_states, "iterations": int(steady.iterations)}
 
     def _steady_state(self, source: Any, request: Request, point: Mapping[str, float]) -> SteadyState:
         if isinstance(source, Model) or source.model.net_class == "general":

@@ -213,7 +213,7 @@ def test_command_line(cli, tmp_path):
     run = cli("sweep", file, "--points", tmp_path / "points.csv", *saved)
     assert run.status == 0
     assert "Failed at lam=-1, mu=1" in run.out
-    assert (tmp_path / "out.csv").read_text().startswith("lam,mu,idle,states,")
+    assert (tmp_path / "out.csv").read_text().startswith("lam,mu,idle,tangible,")
     assert "<svg" in (tmp_path / "out.svg").read_text()
     assert cli("sweep", file, "--vary", "lam=-2:-1:3").status == 3
     for values in ("", "1,,2", "2:1", "0:1:5:log", "0.5:2", "a:b:3", "1:inf:3"):
