@@ -67,7 +67,7 @@ def test_the_example_becomes_a_verb(cli):
 @pytest.mark.usefixtures("example")
 def test_the_example_appears_in_the_editor():
     actions = Actions(EXAMPLES)
-    listed = actions.session()["analyses"][-1]
+    listed = actions.setup()["analyses"][-1]
     assert (listed["name"], listed["parameters"][0]["help"]) == ("occupancy", "How many places to list.")
     drawing = actions.open("repair.toml")["drawing"]
     drawing["constants"][0]["value"] = "1"
@@ -108,7 +108,7 @@ def test_a_broken_plugin_harms_nothing_else(install, cli, caplog):
     run = cli("broken", TIMEOUT, "--flag")
     assert run.status == 2
     assert "no_such_module" in run.err
-    assert "broken" not in [analysis["name"] for analysis in Actions(EXAMPLES).session()["analyses"]]
+    assert "broken" not in [analysis["name"] for analysis in Actions(EXAMPLES).setup()["analyses"]]
     assert "no_such_module" in caplog.text
 
 

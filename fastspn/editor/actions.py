@@ -45,7 +45,7 @@ class Actions:
         self._start = file and {"path": self._workspace.spell(file.resolve()), "net": net}
         self._analyses = available()
 
-    def session(self) -> Answer:
+    def setup(self) -> Answer:
         """What the page needs to know at the start."""
         return {
             "folder": str(self._workspace.folder),
@@ -83,9 +83,8 @@ class Actions:
 
     def save(self, drawing: Drawing, file: File, path: str, overwrite: bool = False) -> Answer:
         """The file as it now is; or a `question` to put to the user first."""
-        if not overwrite and (question := self._workspace.objection(path, file)):
-            return {"question": question}
-        return {"file": self._workspace.save(drawing, path, file)}
+        saved = self._workspace.save(drawing, path, file, overwrite)
+        return {"question" if isinstance(saved, str) else "file": saved}
 
     def check(self, drawing: Drawing) -> Answer:
         return {"problems": formulas.problems(drawing), "initial": list(formulas.initial_contents(drawing))}

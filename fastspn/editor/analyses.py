@@ -48,9 +48,9 @@ def steady_state(
     if bounds:
         # As text, since a rounded bound is no bound.
         measures["proven bounds"] = ["{!r} to {!r}".format(*steady.bounds(m)) for m in net.measures.values()]
-    contents = steady.mean_tokens | {name: steady.mean(name) for name in net.buffers}
+    contents = steady.mean_tokens | (steady.mean_levels if net.buffers else {})
     return {
-        "tangible markings": len(steady.probabilities),
+        "tangible markings": steady.num_states,
         "method": _method(steady),
         "Measures": measures,
         "Places": _pairs("place", "mean content" if net.buffers else "mean tokens", contents),
@@ -215,7 +215,9 @@ def _times(net: Net, until: float) -> Floats:
 
 
 def _method(result: Any) -> str:
-    return f"{result.method}, with an error of about {result.error:.0e}"
+    """An approximation has no estimate of its error."""
+    error = "" if math.isnan(result.error) else f", with an error of about {result.error:.0e}"
+    return result.method + error
 
 
 def _pairs(subject: str, quantity: str, values: Mapping[str, Any]) -> Found:

@@ -74,9 +74,27 @@ class Workspace:
                 file["suggestion"] = self.spell(source.path.with_name(f"{source.stem}.toml"))
         return file
 
-    def objection(self, path: str, origin: File) -> str | None:
-        """What to ask before writing to a path, unless it is free or holds just what the page has."""
-        target = self._target(path)
+    def save(self, drawing: Drawing, path: str, origin: File, overwrite: bool) -> File | str:
+        """Write a drawing in the format that the path ends with, or give the question to ask before that."""
+        target, net = self._target(path), to_net(drawing)
+        saved, objections = File(**origin), [self._objection(path, target, origin)]
+        if target.suffix.lower() == ".pnml":
+            text = net_text(net, "pnml")
+        else:
+            old_text, renamed = origin.get("text", ""), _renamed(drawing, dict(origin.get("names", [])))
+            edited = old_text and rewrite(net, old_text, renamed)
+            if not edited and "#" in old_text and self.spell(target) == origin.get("path"):
+                objections.append(f"{path} has to be written afresh, so its comments would be lost.")
+            text = edited or net_text(net, "toml")
+            saved.update({"text": text, "names": _names(drawing)})
+        if not overwrite and any(objections):
+            return " ".join(filter(None, objections))
+        write_text(target, text)
+        saved.update({"path": self.spell(target), "own": True, "stamp": _stamp(text.encode())})
+        return saved
+
+    def _objection(self, path: str, target: Path, origin: File) -> str | None:
+        """What speaks against writing to a path, unless it is free or holds just what the page has."""
         if not target.is_file():
             return None
         if self.spell(target) != origin.get("path"):
@@ -86,20 +104,6 @@ class Workspace:
         with about(path):
             unchanged = _stamp(read_bytes(target)) == origin.get("stamp")
         return None if unchanged else f"{path} has been changed by another program since it was opened."
-
-    def save(self, drawing: Drawing, path: str, origin: File) -> File:
-        """Write a drawing in the format that the path ends with."""
-        target, net = self._target(path), to_net(drawing)
-        saved = File(**origin)
-        if target.suffix.lower() == ".pnml":
-            text = net_text(net, "pnml")
-        else:
-            renamed = _renamed(drawing, dict(origin.get("names", [])))
-            text = rewrite(net, origin["text"], renamed) if "text" in origin else net_text(net, "toml")
-            saved.update({"text": text, "names": _names(drawing)})
-        write_text(target, text)
-        saved.update({"path": self.spell(target), "own": True, "stamp": _stamp(text.encode())})
-        return saved
 
     def _target(self, path: str) -> Path:
         target = self.locate(path)

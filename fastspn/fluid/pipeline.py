@@ -9,6 +9,7 @@ import numpy as np
 
 from fastspn.errors import ConvergenceError, ModelError, shorten
 from fastspn.fluid.line import Line, Profile, Server, check_line, check_number
+from fastspn.fluid.line_net import net_of
 from fastspn.fluid.results import Figures, PipelineSimulation, PipelineSolution, figures_of
 from fastspn.net.net import Net
 from fastspn.progress import ProgressOption, reporting
@@ -152,37 +153,10 @@ class Pipeline:
 
         Under the rules "operation" and "speed", the guards or rates of failures read the whole line.
         """
-        net, count = Net("pipeline"), len(self._line.speeds)
-        for i, capacity in enumerate(self.capacities, 1):
-            net.buffer(f"b{i}", capacity)
-        for i, (speed, failure, repair) in enumerate(self.servers, 1):
-            up, down, pace = f"up{i}", f"down{i}", self._pace(i)
-            net.place(up, 1)
-            net.place(down)
-            rate = f"{failure} * {pace} / {speed}" if self.failures == "speed" else failure
-            guard = f"{pace} > 0" if self.failures == "operation" else None
-            net.transition(f"fail{i}", rate=rate, guard=guard, inputs=up, outputs=down)
-            net.transition(f"repair{i}", rate=repair, inputs=down, outputs=up)
-            source, sink = f"b{i - 1}" if i > 1 else None, f"b{i}" if i < count else None
-            net.transition(f"u{i}", speed=speed, tests=up, inputs=source, outputs=sink)
-        net.measure("throughput", f"throughput(u{count})")
-        return net
+        return net_of(self._line)
 
     def __repr__(self) -> str:
         return f"<Pipeline of {len(self._line.speeds)} servers, failures={self.failures!r}>"
-
-    def _pace(self, server: int) -> str:
-        """A server's speed while it is up: the least of those tied to it by empty or by full buffers."""
-        speeds, capacities = self._line.speeds.tolist(), self.capacities
-        limits = [str(speeds[server - 1])] * 2
-        for side, others in enumerate((range(1, server), range(len(speeds), server, -1))):
-            beyond = ""
-            for other in others:
-                tie = f"b{other - 1} == {capacities[other - 2]}" if side else f"b{other} == 0"
-                offer = f"{speeds[other - 1]} * up{other}"
-                beyond = f"{f'min({offer}, {beyond})' if beyond else offer} if {tie} else {limits[side]}"
-            limits[side] = beyond or limits[side]
-        return f"min({speeds[server - 1]}, {limits[0]}, {limits[1]})"
 
     def _with_a_buffer(self) -> Line:
         """The line. A lone server gets a follower that never holds it back."""

@@ -1,7 +1,5 @@
 """Handing a net's chain to other solvers."""
 
-import csv
-import io
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
@@ -19,6 +17,7 @@ from fastspn.net.expression import Expression
 from fastspn.net.measures import is_reward
 from fastspn.net.net import Net
 from fastspn.progress import ProgressOption, reporting
+from fastspn.results import csv_text
 from fastspn.statespace.space import StateSpace, discrete_model, explore
 from fastspn.threads import using_threads
 
@@ -132,15 +131,10 @@ class _Bundle:
             else:
                 yield self.file("rewards", f".reward.{name}.txt", measure), explicit.vector(reward)
         yield self.file("initial", ".initial.txt"), explicit.vector(data.initial)
-        yield self.file("markings", ".markings.csv"), chain([self._heading()], explicit.markings_table(data))
+        heading = csv_text([["state", *self._space.places]]).replace("\r\n", "\n").encode()
+        yield self.file("markings", ".markings.csv"), chain([heading], explicit.markings_table(data))
         description = self._description(left_out)
         yield self.file("description", ".json"), [description]
-
-    def _heading(self) -> bytes:
-        # A spreadsheet would run a name that starts like a formula.
-        names = [f"'{name}" if name[0] in "=+-@" else name for name in self._space.places]
-        csv.writer(text := io.StringIO(), lineterminator="\n").writerow(["state", *names])
-        return text.getvalue().encode()
 
     def _description(self, left_out: list[str]) -> bytes:
         model, net = self._space.model, self._space.net

@@ -15,26 +15,26 @@ from fastspn.net.net import Net
 
 Renamed = Mapping[tuple[str, str], str]
 
+_CAPTIONED = re.compile(r"^((?:[ \t]*#.*\n++)++)([ \t]*\[[^#\n]*\])?", re.MULTILINE)
+
 
 def write(net: Net, losses: list[str]) -> str:
     return _fresh_text({"format": VERSION} | net.to_dict())
 
 
-def rewrite(net: Net, old_text: str, renamed: Renamed | None = None) -> str:
-    """The text of a net, in which what has not changed keeps its comments and its looks.
+def rewrite(net: Net, old_text: str, renamed: Renamed | None = None) -> str | None:
+    """The text of a net, in which what has not changed keeps its comments and looks, or None if that fails.
 
     `renamed` gives the new name for a section and an old name, so that the element keeps its comments too.
     """
     try:
-        text = _with_new_names(mended(old_text), renamed or {})
-        document = tomlkit.parse(text)
-        _update(document, net.to_dict(), _net_of(text).to_dict(), depth=0)
-        text = tomlkit.dumps(document)
-        if _net_of(text) == net:
-            return text
+        before = _with_new_names(mended(old_text), renamed or {})
+        document = tomlkit.parse(before)
+        _update(document, net.to_dict(), _net_of(before).to_dict(), depth=0)
+        text = _with_captions(tomlkit.dumps(document), before)
+        return text if _net_of(text) == net else None
     except (TOMLKitError, ModelError):
-        pass
-    return write(net, [])
+        return None
 
 
 def _net_of(text: str) -> Net:
@@ -55,6 +55,14 @@ def _with_new_names(text: str, renamed: Renamed) -> str:
         if match[group] and (new := renamed.get((owner, _unquoted(match[group])))):
             lines[number] = line[: match.start(group)] + _key(new) + line[match.end(group) :]
     return "\n".join(lines)
+
+
+def _with_captions(text: str, before: str) -> str:
+    """To tomlkit, the comments above a heading belong to the table before it, and are deleted with that."""
+    for caption, heading in _CAPTIONED.findall(before):
+        if heading and caption not in text:
+            text = text.replace(f"\n{heading}", f"\n{caption}{heading}", 1)
+    return text
 
 
 def _unquoted(key: str) -> str:

@@ -22,7 +22,7 @@ def test_edit_prints_its_address_serves_the_file_and_stops_on_ctrl_c(folder, mon
             origin, token = re.search(
                 r"(http://127\.0\.0\.1:\d+)/\?token=(\S+)", process.stdout.readline()
             ).groups()
-            request = Request(f"{origin}/api/session", b"{}", {"Authorization": f"Bearer {token}"})
+            request = Request(f"{origin}/api/setup", b"{}", {"Authorization": f"Bearer {token}"})
             with build_opener(ProxyHandler({})).open(request) as response:
                 assert json.load(response)["start"]["path"] == "repair.toml"
             process.send_signal(signal.SIGINT)

@@ -96,6 +96,15 @@ def test_no_file_is_replaced_unasked(actions, folder):
     assert spn.load(folder / "queue.toml").name == "repair"
 
 
+def test_comments_are_not_dropped_unasked(actions, folder, monkeypatch):
+    (folder / "noted.toml").write_text(text := "[places]\np = 1  # measured\n")
+    opened = actions.open("noted.toml")
+    monkeypatch.setattr("fastspn.editor.workspace.rewrite", lambda *arguments: None)
+    assert "comments would be lost" in actions.save(**opened, path="noted.toml")["question"]
+    assert (folder / "noted.toml").read_text() == text
+    assert "#" not in actions.save(**opened, path="noted.toml", overwrite=True)["file"]["text"]
+
+
 @pytest.mark.parametrize(
     "path", ["../out.toml", "{outside}/out.toml", "link/out.toml", "link.toml", "run.sh", "a\0.toml"]
 )
@@ -117,7 +126,7 @@ def test_it_reads_only_in_its_folder(actions, folder):
 
 def test_the_file_named_at_the_start_may_be_new_and_elsewhere(folder):
     actions = Actions(folder, folder.parent / "new.toml")
-    opened = actions.open(**actions.session()["start"])
+    opened = actions.open(**actions.setup()["start"])
     actions.save(**opened, path=opened["file"]["path"])
     assert spn.load(folder.parent / "new.toml").name == "new"
     with pytest.raises(spn.Error, match="outside"):

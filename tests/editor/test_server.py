@@ -53,12 +53,12 @@ def test_the_page_needs_the_token_and_may_load_nothing_from_elsewhere(server):
     ],
 )
 def test_strangers_are_refused(server, headers):
-    assert post(server, "session", **headers)[0] == 403
+    assert post(server, "setup", **headers)[0] == 403
 
 
 def test_the_page_itself_is_served_under_either_name(server):
     for host in (f"127.0.0.1:{server.port}", f"localhost:{server.port}"):
-        assert post(server, "session", Host=host, Origin=f"http://{host}")[0] == 200
+        assert post(server, "setup", Host=host, Origin=f"http://{host}")[0] == 200
 
 
 def test_only_the_editors_own_files_are_served(server):
@@ -86,4 +86,4 @@ def test_a_bad_request_gets_a_message_and_the_server_goes_on(server, action, bod
     answer = post(server, action, body)
     assert answer[0] == status
     assert answer[1]["error"]
-    assert post(server, "session")[0] == 200
+    assert post(server, "setup")[0] == 200

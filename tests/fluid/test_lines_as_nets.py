@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose
 
 import fastspn as spn
 from fastspn.fluid import Pipeline, aggregate
+from fastspn.net.expression import evaluate
+from fastspn.net.resolve import resolve
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SERVERS = [(1.2, 0.02, 0.2), (1, 0.01, 0.1), (1.3, 0.03, 0.15)]
@@ -168,3 +170,24 @@ def test_a_line_and_its_net_simulate_alike(rule):
     )
     low, high = general.interval("throughput")
     assert low - own.half_widths.throughput <= own.throughput <= high + own.half_widths.throughput
+
+
+def test_in_a_long_line_a_stop_reaches_as_far_as_the_buffers_are_empty_or_full():
+    model = resolve(Pipeline([(1, 0.1, 1)] * 70, 5).to_net())
+    guard = model.transitions[model.transition_index["fail60"]].guard
+
+    def can_fail(down, level, **others):
+        def content(node):
+            return node.name != f"up{down}" if node.kind == "tokens" else others.get(node.name, level)
+
+        return evaluate(guard, content)
+
+    assert not can_fail(1, 0)
+    assert not can_fail(70, 5)
+    assert not can_fail(30, 0, b29=1)
+    assert can_fail(1, 5)
+    assert can_fail(70, 0)
+    assert all(can_fail(1, 0, **{f"b{i}": 1}) for i in range(1, 60))
+    assert all(can_fail(70, 5, **{f"b{i}": 1}) for i in range(60, 70))
+    with pytest.raises(spn.LimitError, match="too many"):
+        Pipeline([(1, 0.1, 1)] * 2000, 5).to_net()

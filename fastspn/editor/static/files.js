@@ -87,7 +87,7 @@ export async function browse() {
         "section",
         {},
         h("h3", {}, "Gallery"),
-        list(state.session.gallery.map((model) => modelView(model, answer))),
+        list(state.setup.gallery.map((model) => modelView(model, answer))),
       ),
     ),
     h("input", {
@@ -121,7 +121,7 @@ export async function saveAs() {
       "form",
       { onsubmit },
       h("input", { name: "path", value: suggestion, required: true, "aria-label": "File name" }),
-      h("p", { class: "hint" }, `In ${state.session.folder}. End the name with .toml or .pnml.`),
+      h("p", { class: "hint" }, `In ${state.setup.folder}. End the name with .toml or .pnml.`),
       choices(answer, h("button", { class: "primary" }, "Save")),
     );
   });

@@ -70,10 +70,10 @@ addEventListener("drop", (event) => {
 });
 
 async function start() {
-  update({ session: await call("session") });
+  update({ setup: await call("setup") });
   // The empty net comes first, so that the editor is usable even if the file is not.
   await open({});
-  if (state.session.start) await open(state.session.start);
+  if (state.setup.start) await open(state.setup.start);
 }
 
 start();

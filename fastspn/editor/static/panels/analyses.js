@@ -19,7 +19,7 @@ export const analyses = {
   wide: true,
   hint: () => sheet().job?.result?.legend || "Choose an analysis and run it.",
   enter() {
-    chosen ??= state.session.analyses[0];
+    chosen ??= state.setup.analyses[0];
     current = meaning();
   },
   forget() {
@@ -72,7 +72,7 @@ function view() {
   const { job, ranOn } = sheet();
   const stale = job?.result && ranOn !== current;
   return [
-    h("section", { class: "buttons choices" }, state.session.analyses.map(choiceView)),
+    h("section", { class: "buttons choices" }, state.setup.analyses.map(choiceView)),
     h(
       "form",
       { key: chosen, onsubmit: run },
