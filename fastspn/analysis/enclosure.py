@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastspn.jit import Floats
-from fastspn.net.derivative import choice
 from fastspn.net.expression import ONE, ZERO, Expression, Number, Operation, walk
 from fastspn.net.measures import is_mean, is_throughput, needs_mean_throughputs
+from fastspn.net.trees import choice
 
 # Each of these is monotone in each operand, on either side of 0, so its extremes lie at corners or at 0.
 _MONOTONE: dict[str, Callable[..., Any]] = {

@@ -12,7 +12,6 @@ from fastspn.errors import ModelError, UnsupportedError, about, shorten
 from fastspn.fluid.buffer import long_run
 from fastspn.fluid.line_means import LineMeans
 from fastspn.fluid.means import Means
-from fastspn.fluid.piecewise import apply
 from fastspn.fluid.pipeline import MAX_SWEEPS, Pipeline
 from fastspn.fluid.recognition import recognise
 from fastspn.fluid.search import explore_zones
@@ -21,6 +20,7 @@ from fastspn.machine import require_memory
 from fastspn.markov.stationary import Solution, check_options
 from fastspn.net.expression import Expression, Reference
 from fastspn.net.model import Model
+from fastspn.net.trees import apply
 
 
 def hybrid_steady_state(source: object, request: Request) -> SteadyState:

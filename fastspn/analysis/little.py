@@ -3,9 +3,9 @@
 from collections.abc import Collection
 
 from fastspn.errors import UnsupportedError
-from fastspn.net.derivative import choice, product, total
 from fastspn.net.expression import ZERO, Expression, Number, Operation, Reference, fold
 from fastspn.net.model import Model, ModelTransition
+from fastspn.net.trees import choice, product, total
 
 
 def token_flow(model: Model, places: Collection[str]) -> Expression:

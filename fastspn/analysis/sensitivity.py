@@ -17,7 +17,7 @@ from fastspn.jit import Floats
 from fastspn.markov.bias import drift, solve_poisson
 from fastspn.markov.classes import communicating_classes
 from fastspn.markov.linear import absorbing
-from fastspn.net.derivative import derivative, product, total
+from fastspn.net.derivative import derivative
 from fastspn.net.expression import (
     ZERO,
     Expression,
@@ -33,6 +33,7 @@ from fastspn.net.measures import is_mean, is_throughput, measure_value, needs_me
 from fastspn.net.model import ModelTransition
 from fastspn.net.net import Net
 from fastspn.net.resolve import scope_of, tree_of
+from fastspn.net.trees import product, total
 from fastspn.net.values import constants_behind, elements, formulas
 from fastspn.statespace.space import StateSpace
 

@@ -9,15 +9,7 @@ from fastspn.net.expression import Expression, Reference, rewrite
 from fastspn.net.net import Net
 from fastspn.net.resolve import resolve
 from fastspn.net.syntax import unparse
-from fastspn.net.values import VALUE_KEYS, Element, written_tree
-
-# What two arcs of one kind amount to when their places become one.
-_MERGED = {
-    "inputs": "({}) + ({})",
-    "outputs": "({}) + ({})",
-    "tests": "max({}, {})",
-    "inhibitors": "min({}, {})",
-}
+from fastspn.net.values import VALUE_KEYS, Element, merged_weight, written_tree
 
 
 def instantiate(
@@ -110,9 +102,9 @@ class _Copier:
         arcs: dict[str, Value] = {}
         for name, weight in weights.items():
             place, value = self._place(name), self._value(kind, weight)
-            if place in arcs and kind not in _MERGED:
+            if place in arcs and kind == "sets":
                 raise ModelError(f"it would set the shared place {shorten(place)!r} twice")
-            arcs[place] = _MERGED[kind].format(arcs[place], value) if place in arcs else value
+            arcs[place] = merged_weight(kind, arcs[place], value) if place in arcs else value
         return arcs
 
     def _value(self, key: str, value: Value) -> Value:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastspn.fluid.dipole import EMPTY, FULL, INSIDE, Dipole, Side, solve_dipole, summarise
-from fastspn.fluid.elimination import add_multiple
 from fastspn.jit import Floats, Ints, inline, kernel, signed
+from fastspn.markov.dense import add_multiple
 
 FREE, DOWN, LIMITED = 0, 1, 2
 ARRIVAL, DEPARTURE = 0, 1

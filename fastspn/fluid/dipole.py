@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastspn.fluid.elimination import censor, invert_in_place, restore, total
 from fastspn.fluid.line import SAME_SPEED
 from fastspn.jit import Floats, Ints, inline, kernel
+from fastspn.markov.dense import censor, invert_in_place, restore, total
 
 EMPTY, FULL, INSIDE = 0, 1, 2
 # A `thinness` at which the error of the first slab is below rounding.

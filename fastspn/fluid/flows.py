@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from fastspn.errors import ModelError, UnsupportedError, about, shorten
-from fastspn.fluid.piecewise import apply
 from fastspn.net.expression import ZERO, Expression, Reference, fold
 from fastspn.net.model import Model, ModelTransition
+from fastspn.net.trees import apply
 
 
 class Flow(NamedTuple):

@@ -8,10 +8,11 @@ import numpy as np
 
 from fastspn.errors import ConvergenceError
 from fastspn.fluid.buffer import Band, LongRun
-from fastspn.fluid.piecewise import apply, at_level, shape_of
+from fastspn.fluid.piecewise import at_level, shape_of
 from fastspn.fluid.zones import BETWEEN, MOVE, WAIT, ZONES_PER_THRESHOLD, Zones, turn
 from fastspn.jit import Floats
 from fastspn.net.expression import ZERO, Expression, Reference, names_in, rewrite
+from fastspn.net.trees import apply
 from fastspn.statespace.space import StateSpace
 
 _QUADRATURE_TOLERANCE = 1e-9

@@ -14,8 +14,7 @@ from fastspn.net.expression import (
     names_in,
     rewrite,
 )
-
-_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+from fastspn.net.trees import COMPARISONS, apply
 
 
 class Linear(NamedTuple):
@@ -35,11 +34,6 @@ class Shape(NamedTuple):
     def stepwise(self) -> bool:
         """Whether the expression is constant between its switches."""
         return self.linear is not None and self.linear.slope == ZERO
-
-
-def apply(name: str, *operands: Expression | float) -> Expression:
-    """The tree of an operation on trees and numbers."""
-    return Operation(name, tuple(x if isinstance(x, Expression) else Number(float(x)) for x in operands))
 
 
 def at_level(expression: Expression, level: Expression | float) -> Expression:
@@ -72,7 +66,7 @@ def _linear(node: Expression, switches: list[Expression]) -> Linear | None:
         return _combine(name, *parts)
     if (name == "*" and len(sloped) == 1) or (name == "/" and sloped == [0]):
         return _combine(name, *(p if p.slope != ZERO else Linear(p.offset, p.offset) for p in parts))
-    if name in _COMPARISONS or name == "not":
+    if name in COMPARISONS or name == "not":
         _switch_at_root(parts[0] if name == "not" else _difference(*parts), switches)
         return Linear(ZERO, node)
     if name == "if":

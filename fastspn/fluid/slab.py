@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastspn.fluid.elimination import inverse
 from fastspn.jit import Floats, Ints
 from fastspn.machine import require_memory
+from fastspn.markov.dense import inverse
 from fastspn.progress import report
 
 # Changes of state expected within the first slab, and the series that then reach rounding accuracy.

@@ -15,10 +15,11 @@ from typing import Any
 from fastspn.errors import about, shorten
 from fastspn.fluid.flows import Flow, beyond_reach, flows_of
 from fastspn.fluid.line import SAME_SPEED
-from fastspn.fluid.piecewise import apply, at_level, shape_of
+from fastspn.fluid.piecewise import at_level, shape_of
 from fastspn.net.elements import ARC_KINDS
 from fastspn.net.expression import ZERO, Expression, Number, Reference, fold
 from fastspn.net.model import Model, ModelPlace, ModelTransition
+from fastspn.net.trees import apply
 
 AT, JUST_ABOVE, BETWEEN, JUST_BELOW = range(4)
 ZONES_PER_THRESHOLD = 4

@@ -7,10 +7,10 @@ from functools import partial
 from fastspn.errors import ModelError, UnsupportedError, about, shorten
 from fastspn.formats.draft import Draft, Node, listed_once
 from fastspn.formats.source import Source
-from fastspn.formats.trees import product, total
 from fastspn.formats.vocabulary import Vocabulary, binomial
 from fastspn.net.expression import ONE, Expression, Number, Reference, rewrite
 from fastspn.net.net import Net
+from fastspn.net.trees import product, total
 
 _COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)|//[^\n]*+", re.DOTALL)
 _FRAME = re.compile(r"\s*+(\w++)\s*+(?:\[([^\]]*+)\])?\s*+\{(.*)\}\s*+\Z", re.DOTALL)

@@ -4,11 +4,11 @@ from collections import defaultdict
 
 from fastspn.errors import UnsupportedError
 from fastspn.formats.printing import Printer
-from fastspn.formats.trees import all_of, any_of, apply, extreme, negated, product, total
 from fastspn.net.elements import Transition, Value
 from fastspn.net.expression import ONE, ZERO, Expression, Number, Reference, fold
 from fastspn.net.net import Net
 from fastspn.net.resolve import resolve, scope_of, tree_of
+from fastspn.net.trees import all_of, any_of, apply, extreme, negated, product, total
 
 
 def tokens(place: str) -> Reference:

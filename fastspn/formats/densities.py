@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from fastspn.errors import ModelError, UnsupportedError
 from fastspn.formats.infix import Function
-from fastspn.formats.trees import apply, negated, product, quotient, total, worked_out
 from fastspn.formats.vocabulary import Vocabulary
 from fastspn.net.delays import FAMILIES
 from fastspn.net.expression import ONE, ZERO, Expression, Number, Operation, Reference, names_in, walk
+from fastspn.net.trees import apply, negated, product, quotient, total, worked_out
 
 _X = Reference("variable", "x")
 _MAX_TERMS = 200

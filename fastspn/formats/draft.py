@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from fastspn.errors import ModelError, about, shorten, unknown
 from fastspn.net.elements import Point, Value
 from fastspn.net.net import Net
+from fastspn.net.values import merged_weight
 
 Item = TypeVar("Item")
 
@@ -79,7 +80,7 @@ class Draft:
                 raise ModelError(f"runs the wrong way for one of the {kind}")
         kind = kind or ("outputs" if outgoing else "inputs")
         arcs = transition.keys.setdefault(kind, {})
-        arcs[place.name] = _merged(kind, arcs[place.name], weight) if place.name in arcs else weight
+        arcs[place.name] = merged_weight(kind, arcs[place.name], weight) if place.name in arcs else weight
         if points := [bend for bend in bends if bend]:
             transition.keys.setdefault("waypoints", {}).setdefault(kind, {})[place.name] = points
 
@@ -153,17 +154,3 @@ def choose_net(names: Sequence[str], wanted: str | None) -> int:
     if wanted is not None and names.count(wanted) > 1:
         raise ModelError(f"several nets are called {shorten(wanted)!r}")
     return 0 if wanted is None else names.index(wanted)
-
-
-def _merged(kind: str, first: Value, second: Value) -> Value:
-    """The weight of one arc that does the work of two."""
-    if kind == "sets":
-        if first != second:
-            raise ModelError("a transition cannot set a place to two values")
-        return first
-    if isinstance(first, str) or isinstance(second, str):
-        template = {"inhibitors": "min({}, {})", "tests": "max({}, {})"}.get(kind, "({}) + ({})")
-        if len(merged := template.format(first, second)) > 10_000:
-            raise ModelError("too many parallel arcs")
-        return merged
-    return {"inhibitors": min, "tests": max}.get(kind, sum)((first, second))

@@ -10,9 +10,9 @@ from typing import Protocol
 
 from fastspn.errors import ModelError, UnsupportedError, shorten
 from fastspn.formats.numerals import number
-from fastspn.formats.trees import COMPARISONS, MAX_NODES, apply, bounded, negated, product, total
 from fastspn.net.expression import ZERO, Expression, Number, Operation, Reference
 from fastspn.net.syntax import MAX_LENGTH
+from fastspn.net.trees import COMPARISONS, MAX_NODES, apply, bounded, negated, product, total
 
 MAX_NESTING = 60
 

@@ -10,10 +10,10 @@ from fastspn.formats.draft import Draft, Node
 from fastspn.formats.markup import position, required
 from fastspn.formats.numerals import number, whole
 from fastspn.formats.source import Source
-from fastspn.formats.trees import apply, product, total
 from fastspn.formats.vocabulary import Vocabulary
 from fastspn.net.expression import Expression, Number, Reference, rewrite
 from fastspn.net.net import Net
+from fastspn.net.trees import apply, product, total
 
 _ARCS = {"arc": None, "inhibitor-arc": "inhibitors"}
 _ENTITIES = ("place", "transition", "joint", "note", "resource", *_ARCS)

@@ -9,11 +9,11 @@ from fastspn.formats.markup import position, required
 from fastspn.formats.numerals import as_number, whole
 from fastspn.formats.pnml import ARC_TYPES, Arc, arcs, declare_nodes, label, nets, objects, open_net
 from fastspn.formats.source import Source
-from fastspn.formats.trees import apply
 from fastspn.formats.vocabulary import Vocabulary
 from fastspn.net.elements import Value
 from fastspn.net.expression import Expression, Number, Reference
 from fastspn.net.net import Net
+from fastspn.net.trees import apply
 
 __all__ = ["nets", "read"]
 

@@ -10,13 +10,13 @@ from fastspn.formats.layout import arranged
 from fastspn.formats.markup import xml_text
 from fastspn.formats.pnpro import ARC_KINDS, CENTRES, PIXELS_PER_UNIT
 from fastspn.formats.printing import Language, Printer, Typed, is_truth
-from fastspn.formats.trees import all_of, apply, extreme, is_negative, negated, total, worked_out
 from fastspn.net.delays import DELAY_FUNCTIONS, FAMILIES
 from fastspn.net.elements import Point, Transition
 from fastspn.net.expression import ONE, ZERO, Expression, Number, Operation, Reference
 from fastspn.net.net import Net
 from fastspn.net.resolve import scope_of
 from fastspn.net.syntax import parse
+from fastspn.net.trees import all_of, apply, extreme, is_negative, negated, total, worked_out
 
 _GREATSPN = Language(
     "GreatSPN",

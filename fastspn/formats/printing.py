@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from fastspn.errors import UnsupportedError
-from fastspn.formats.trees import COMPARISONS, apply, bounded, is_negative, negated, product, total
 from fastspn.net.expression import ZERO, Expression, Number, Operation, Reference
+from fastspn.net.trees import COMPARISONS, apply, bounded, is_negative, negated, product, total
 
 _REAL_VALUED = ("/", "**", "exp", "log", "sqrt")
 

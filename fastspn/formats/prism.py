@@ -8,11 +8,11 @@ from fastspn.errors import UnsupportedError
 from fastspn.formats.commands import Commands
 from fastspn.formats.identifiers import PRISM_WORDS, Identifiers
 from fastspn.formats.printing import Language, Printer, Typed, is_truth
-from fastspn.formats.trees import all_of, apply
 from fastspn.net.elements import Transition
 from fastspn.net.expression import ONE, ZERO, Expression, Number, Reference, names_in
 from fastspn.net.measures import is_reward
 from fastspn.net.net import Net
+from fastspn.net.trees import all_of, apply
 
 _PRISM = Language(
     "PRISM",

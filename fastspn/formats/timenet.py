@@ -7,10 +7,10 @@ from fastspn.formats.densities import delay_of, density
 from fastspn.formats.draft import Draft, Node, arc_title, listed_once
 from fastspn.formats.markup import position, required
 from fastspn.formats.source import Source
-from fastspn.formats.trees import quotient
 from fastspn.formats.vocabulary import Vocabulary
 from fastspn.net.expression import ONE, ZERO, names_in
 from fastspn.net.net import Net
+from fastspn.net.trees import quotient
 
 _TRANSITIONS = (
     "exponentialTransition",

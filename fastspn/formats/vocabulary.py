@@ -10,10 +10,10 @@ from fastspn.formats.draft import Draft, tidy
 from fastspn.formats.infix import Function, names_used, parse
 from fastspn.formats.numerals import as_number
 from fastspn.formats.source import Source
-from fastspn.formats.trees import MAX_NODES, apply, bounded, extreme, negated, product, quotient, total
 from fastspn.net.elements import Value
 from fastspn.net.expression import Expression, Number, Operation, Reference, walk
 from fastspn.net.syntax import unparse
+from fastspn.net.trees import MAX_NODES, apply, bounded, extreme, negated, product, quotient, total
 
 _MAX_CHOSEN = 100
 

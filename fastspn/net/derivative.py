@@ -1,6 +1,7 @@
 """The derivative of an expression, as another expression."""
 
 from fastspn.net.expression import ONE, ZERO, Expression, Number, Operation, Reference
+from fastspn.net.trees import choice, product, total
 
 
 def derivative(expression: Expression, by: Reference) -> Expression:
@@ -46,23 +47,6 @@ def derivative(expression: Expression, by: Reference) -> Expression:
                 result = choice(_is_picked(expression, operand), change, result)
             return result
     return ZERO
-
-
-def total(*terms: Expression) -> Expression:
-    """A sum, without its zeros."""
-    kept = tuple(term for term in terms if term != ZERO)
-    return Operation("+", kept) if len(kept) > 1 else kept[0] if kept else ZERO
-
-
-def product(*factors: Expression) -> Expression:
-    """A product, without its ones, or zero."""
-    kept = tuple(factor for factor in factors if factor != ONE)
-    return ZERO if ZERO in kept else Operation("*", kept) if len(kept) > 1 else kept[0] if kept else ONE
-
-
-def choice(test: Expression, then: Expression, otherwise: Expression) -> Expression:
-    """A conditional, unless the test makes no difference."""
-    return then if then == otherwise or test == ONE else Operation("if", (test, then, otherwise))
 
 
 def _power_rule(power: Operation, base_change: Expression, exponent_change: Expression) -> Expression:

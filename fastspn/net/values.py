@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from fastspn.errors import ModelError
 from fastspn.net.delays import DELAY_FUNCTIONS
 from fastspn.net.elements import ARC_KINDS, KINDS, Buffer, Place, Transition, Value
 from fastspn.net.expression import Expression, names_in
@@ -53,3 +54,17 @@ def constants_behind(net: Net, trees: list[Expression]) -> set[str]:
             if (definition := written_tree(net, "constant", net.constants[name])) is not None:
                 waiting.append(definition)
     return found
+
+
+def merged_weight(kind: str, first: Value, second: Value) -> Value:
+    """The weight of one arc that does the work of two of a kind."""
+    if kind == "sets":
+        if first != second:
+            raise ModelError("a transition cannot set a place to two values")
+        return first
+    if isinstance(first, str) or isinstance(second, str):
+        template = {"inhibitors": "min({}, {})", "tests": "max({}, {})"}.get(kind, "({}) + ({})")
+        if len(merged := template.format(first, second)) > 10_000:
+            raise ModelError("too many parallel arcs")
+        return merged
+    return {"inhibitors": min, "tests": max}.get(kind, sum)((first, second))

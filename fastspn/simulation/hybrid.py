@@ -9,6 +9,7 @@ import numpy as np
 from fastspn.errors import UnsupportedError, shorten
 from fastspn.net.expression import ONE, ZERO, Expression, Number, Operation, Reference, fold, names_in, walk
 from fastspn.net.model import Model, ModelTransition
+from fastspn.net.trees import COMPARISONS
 from fastspn.simulation.records import NOTHING
 from fastspn.simulation.speeds import CELL, INTEGRAND, LINK, WATCH, Fluid
 from fastspn.simulation.terms import OVER_TIME, Term
@@ -16,8 +17,7 @@ from fastspn.statespace.bytecode import Assembler
 from fastspn.statespace.layout import Layout
 from fastspn.statespace.rules import Effect
 
-_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-_STEPWISE = (*_COMPARISONS, "not", "both", "floor", "ceil", "//")
+_STEPWISE = (*COMPARISONS, "not", "both", "floor", "ceil", "//")
 
 
 def with_buffer_guards(model: Model) -> Model:
@@ -167,14 +167,14 @@ def _breakpoints(
                 # A bare level is false only at 0, where every level stops anyway.
                 if isinstance(test, Operation) and test.name not in ("and", "or") and _degree(test):
                     watches[Operation("not", (test,))] = test
-        elif name in _COMPARISONS and len(smooth) == 1 and isinstance(smooth[0], Reference):
+        elif name in COMPARISONS and len(smooth) == 1 and isinstance(smooth[0], Reference):
             thresholds[smooth[0].name, operands[operands[0] == smooth[0]]] = None
         elif name in ("==", "!=") and smooth:
             raise UnsupportedError(
                 f"a formula in the level of {shorten(names_in(node, 'level')[0])!r} is tested with {name}, "
                 "which a moving level would never be seen to meet; use <= or >=, or compare the bare level"
             )
-        elif name in _COMPARISONS and smooth:
+        elif name in COMPARISONS and smooth:
             watches[node] = _minus(*operands)
         elif name in ("floor", "ceil") and smooth:
             watches[node] = operands[0]

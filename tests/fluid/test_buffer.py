@@ -10,7 +10,7 @@ from scipy.stats import binom
 
 import fastspn as spn
 from fastspn.fluid import Pipeline
-from fastspn.fluid.elimination import inverse
+from fastspn.markov.dense import inverse
 
 
 def close(expected, rel=1e-10):

@@ -9,9 +9,9 @@ MAX_NODES = 20_000
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
-def apply(name: str, *operands: Expression) -> Expression:
-    """An operator or function on its operands."""
-    return Operation(name, operands)
+def apply(name: str, *operands: Expression | float) -> Expression:
+    """An operator or function on trees and numbers."""
+    return Operation(name, tuple(x if isinstance(x, Expression) else Number(float(x)) for x in operands))
 
 
 def total(*terms: Expression) -> Expression:
@@ -20,8 +20,8 @@ def total(*terms: Expression) -> Expression:
 
 
 def product(*factors: Expression) -> Expression:
-    """A product, without its ones."""
-    return _joined("*", factors, ONE)
+    """A product, without its ones, or zero."""
+    return ZERO if ZERO in factors else _joined("*", factors, ONE)
 
 
 def all_of(*conditions: Expression) -> Expression:
@@ -42,6 +42,11 @@ def extreme(name: str, *operands: Expression) -> Expression:
 def quotient(dividend: Expression, divisor: Expression) -> Expression:
     """A quotient, unless the divisor is 1."""
     return dividend if divisor == ONE else Operation("/", (dividend, divisor))
+
+
+def choice(test: Expression, then: Expression, otherwise: Expression) -> Expression:
+    """A conditional, unless the test makes no difference."""
+    return then if then == otherwise or test == ONE else Operation("if", (test, then, otherwise))
 
 
 def negated(operand: Expression) -> Expression:

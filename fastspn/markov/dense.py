@@ -1,6 +1,7 @@
 """Dense eliminations that never subtract, after Grassmann, Taksar and Heyman.
 
 Their results keep full relative accuracy, however nearly singular the matrix. Diagonals are never read.
+These are for kernels and for blocks of a matrix; `elimination` solves whole sparse chains.
 """
 
 import numpy as np
