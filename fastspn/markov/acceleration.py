@@ -38,6 +38,14 @@ class Change(NamedTuple):
     """How far the vector last moved, over how far that moved its change: the error per unit of change."""
 
 
+class Step(NamedTuple):
+    """A plain step, which took `vector` to `scale * image`."""
+
+    vector: Floats
+    image: Floats
+    scale: float
+
+
 class Accelerator:
     """Mixes the last `depth` + 1 steps so that their changes cancel. With depth 0 it only measures."""
 
@@ -54,13 +62,13 @@ class Accelerator:
         """Drop the history, because the iteration has changed."""
         self._usable = 0
 
-    def measure(self, vector: Floats, image: Floats, scale: float) -> Change:
-        """Record that a step took `vector` to `scale * image`."""
+    def measure(self, step: Step) -> Change:
+        """Record what a step changed."""
         slots, slot = self._slots, self._steps % self._slots
 
         def compare(start: int, stop: int) -> Floats:
             found = np.zeros(slots + 4)
-            _compare(vector, image, scale, self._history[:slots], slot, found, start, stop)
+            _compare(step, self._history[:slots], slot, found, start, stop)
             return found
 
         parts = np.array(self._pieces.run(compare))
@@ -71,8 +79,8 @@ class Accelerator:
         self._steps, self._usable = self._steps + 1, self._usable + 1
         return Change(float(total), relative, growth, float(stretch))
 
-    def advance(self, vector: Floats, image: Floats, scale: float) -> None:
-        """Overwrite the vector and the image that were last measured with the next vector."""
+    def advance(self, step: Step) -> None:
+        """Overwrite the vector and the image of the step that was last measured with the next vector."""
         slots, count = self._slots, min(self._usable, self._depth + 1)
         recent = np.arange(self._steps - count, self._steps) % slots
         shares = _cancelling_shares(self._products[np.ix_(recent, recent)])
@@ -81,7 +89,7 @@ class Accelerator:
         weights[recent] = shares
         weights[recent[-1]] -= 1
         weights[slots + recent[:-1]] = -np.cumsum(shares[:-1])
-        moves = self._pieces.run(_mix, vector, image, scale, self._history, weights, slots + recent[-1])
+        moves = self._pieces.run(_mix, step, self._history, weights, slots + recent[-1])
         self._moved = float(self._peers.total(np.array([sum(moves)]))[0])
 
 
@@ -96,17 +104,9 @@ def _cancelling_shares(products: Floats) -> Floats:
 
 
 @kernel(fastmath=_VECTORISE)
-def _compare(
-    vector: Floats,
-    image: Floats,
-    scale: float,
-    changes: History,
-    slot: int,
-    found: Floats,
-    low: int,
-    high: int,
-) -> None:
+def _compare(step: Step, changes: History, slot: int, found: Floats, low: int, high: int) -> None:
     """Store the change. Find its products with the others, its sum, its bend and its two largest entries."""
+    vector, image, scale = step
     slots = len(changes)
     change, previous = changes[slot], changes[slot - 1]
     for start in range(low, high, _BLOCK):
@@ -131,17 +131,9 @@ def _compare(
 
 
 @kernel(fastmath=_VECTORISE)
-def _mix(
-    vector: Floats,
-    image: Floats,
-    scale: float,
-    history: History,
-    weights: History,
-    slot: int,
-    low: int,
-    high: int,
-) -> float:
+def _mix(step: Step, history: History, weights: History, slot: int, low: int, high: int) -> float:
     """Move by the weighted rows of the history, store the move in row `slot`, and return its size."""
+    vector, image, scale = step
     move, total = history[slot], 0.0
     for start in range(low, high, _BLOCK):
         block = range(np.uint64(start), np.uint64(min(start + _BLOCK, high)))

@@ -32,6 +32,14 @@ class Blocks(NamedTuple):
     wanted: Flags
 
 
+class _Sources(NamedTuple):
+    """The blocks that lead to each block, how many there are, and for which one each was last listed."""
+
+    found: Indices
+    counts: Ints
+    last_seen: Ints
+
+
 def link_blocks(incoming: Rows, exits: Floats) -> Blocks:
     """The blocks of a chain, none of them held."""
     size = len(exits)
@@ -40,7 +48,9 @@ def link_blocks(incoming: Rows, exits: Floats) -> Blocks:
     offsets, last_seen, pieces = np.zeros(len(firsts) + 2, np.int64), np.full(len(firsts) + 1, -1), []
     for start, stop in slices(entries):
         found = np.empty(entries[stop] - entries[start], np.uint32)
-        used = _list_sources(incoming.columns, entries, size, last_seen, found, offsets, start, stop)
+        used = _list_sources(
+            incoming.columns, entries, size, _Sources(found, offsets, last_seen), start, stop
+        )
         pieces.append(found[:used].copy())
     sources = np.concatenate(pieces)
     links = transpose(Rows(np.cumsum(offsets), sources, np.zeros(len(sources), np.uint16), np.ones(1)))
@@ -101,15 +111,9 @@ def flushed(value: float) -> float:
 
 @kernel
 def _list_sources(
-    columns: Indices,
-    entries: Ints,
-    size: int,
-    last_seen: Ints,
-    found: Indices,
-    counts: Ints,
-    start: int,
-    stop: int,
+    columns: Indices, entries: Ints, size: int, sources: _Sources, start: int, stop: int
 ) -> int:
+    found, counts, last_seen = sources
     used, foreign = np.uint64(0), np.uint64(len(last_seen) - 1)
     for block in range(start, stop):
         before = used

@@ -45,13 +45,32 @@ class Classes(NamedTuple):
         return self.closed[self.labels]
 
 
+class _Search(NamedTuple):
+    """A depth-first search that can pause. `cursors` has the next arc of each state on its path."""
+
+    ranks: Indices
+    stack: Indices
+    cursors: Ints
+    roots: Flags
+    counters: Ints
+
+
+class _Flood(NamedTuple):
+    """A breadth-first search that goes on only from the states that are `passable`."""
+
+    passable: Flags
+    depths: Ints
+    queue: Indices
+
+
 def communicating_classes(graph: Graph) -> Classes:
     """The strongly connected components, by Tarjan's search with Pearce's single number for each state."""
     size = len(graph.offsets) - 1
     require_memory(21 * size, "the search for closed classes")
     ranks, stack, cursors = np.zeros(size, np.uint32), np.empty(size, np.uint32), np.empty(size, np.int64)
     roots, counters = np.empty(size, np.bool_), np.array([0, 0, size, 1, size])
-    while not _search_components(graph.offsets, graph.columns, ranks, stack, cursors, roots, counters):
+    search = _Search(ranks, stack, cursors, roots, counters)
+    while not _search_components(graph.offsets, graph.columns, search):
         report(_STAGE, int(counters[3] + size - counters[4]), size)
     labels = np.subtract(np.uint32(size), ranks, out=ranks)
     closed = np.ones(size - counters[4], np.bool_)
@@ -86,9 +105,9 @@ def distances(graph: Graph, sources: Flags, *, within: Flags | None = None) -> I
     queue, first = np.empty(len(depths), np.uint32), np.flatnonzero(sources)
     queue[: len(first)] = first
     passable = np.ones(len(depths), np.bool_) if within is None else np.array(within, np.bool_)
-    head, tail = 0, len(first)
+    flood, head, tail = _Flood(passable, depths, queue), 0, len(first)
     while head < tail:
-        head, tail = _search_breadth(graph.offsets, graph.columns, passable, depths, queue, head, tail)
+        head, tail = _search_breadth(graph.offsets, graph.columns, flood, head, tail)
         report(_STAGE, head, len(depths))
     return depths
 
@@ -153,20 +172,13 @@ def _mark_returning(
 
 
 @kernel
-def _search_components(
-    offsets: Ints,
-    columns: Indices,
-    ranks: Indices,
-    stack: Indices,
-    cursors: Ints,
-    roots: Flags,
-    counters: Ints,
-) -> bool:
+def _search_components(offsets: Ints, columns: Indices, search: _Search) -> bool:
     """Go on with the search, and say whether it has ended.
 
     The path grows from the front of `stack`, and the states that await their root from its back. Open states
     have small ranks. Finished components count down from the number of states, so that no arc prefers them.
     """
+    ranks, stack, cursors, roots, counters = search
     size = len(ranks)
     origin, depth, waiting, rank, component = counters[0], counters[1], counters[2], counters[3], counters[4]
     for _ in range(_STEPS):
@@ -215,9 +227,8 @@ def _open_classes(
 
 
 @kernel
-def _search_breadth(
-    offsets: Ints, columns: Indices, passable: Flags, depths: Ints, queue: Indices, head: int, tail: int
-) -> tuple[int, int]:
+def _search_breadth(offsets: Ints, columns: Indices, flood: _Flood, head: int, tail: int) -> tuple[int, int]:
+    passable, depths, queue = flood
     work = 0
     while head < tail and work < _STEPS:
         state = queue[head]

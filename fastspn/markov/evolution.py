@@ -180,8 +180,17 @@ class Evolution:
 
     def _travel(self, observer: Observer, accumulate: bool) -> Course:
         stiff = None if self.ticks or self._method == "uniformization" else self.chain
-        options = (accumulate, self._cut, self.tol, self.ticks, self._method == "krylov")
-        journey = Journey(self._walk, stiff, self.initial, observer, *options)
+        journey = Journey(
+            self._walk,
+            stiff,
+            self.initial,
+            observer,
+            accumulate=accumulate,
+            cut=self._cut,
+            tol=self.tol,
+            ticks=self.ticks,
+            prefer_krylov=self._method == "krylov",
+        )
         values = journey.visit(self._times)
         truncation = 0.0 if journey.estimated else journey.truncation
         return Course(values, "+".join(journey.methods), journey.steps, journey.error, truncation)

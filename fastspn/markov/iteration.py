@@ -8,7 +8,7 @@ import numpy as np
 
 from fastspn.errors import ConvergenceError
 from fastspn.jit import Floats
-from fastspn.markov.acceleration import Accelerator, Change
+from fastspn.markov.acceleration import Accelerator, Change, Step
 from fastspn.markov.sweeps import FLOOR, Equations
 from fastspn.markov.wells import coupling
 from fastspn.progress import report
@@ -69,7 +69,7 @@ class Run:
 
     @property
     def allowed(self) -> int:
-        return (self.max_iterations or 1 << 62) - self.iterations
+        return int(self.max_iterations or 1 << 62) - self.iterations
 
 
 class Stalled(ConvergenceError):
@@ -91,7 +91,8 @@ def iterate(scheme: Scheme, run: Run, guess: Floats | None, budget: float = math
         run.iterations += scheme.step(image, run.allowed)
         if not 0 < (total := equations.sum(image)) < math.inf:
             raise _failure(scheme, run, "broke down")
-        change = accelerator.measure(vector, image, 1 / total)
+        step = Step(vector, image, 1 / total)
+        change = accelerator.measure(step)
         run.history.append(change.total)
         report("solving", run.iterations, detail=f"{scheme.name}, change {change.total:.1e}")
         finishing = judge.accepts(change) and judge.confirms(image)
@@ -102,7 +103,7 @@ def iterate(scheme: Scheme, run: Run, guess: Floats | None, budget: float = math
             return image, judge.error
         if complaint := judge.complaint(budget):
             raise _failure(scheme, run, complaint)
-        accelerator.advance(vector, image, 1 / total)
+        accelerator.advance(step)
         if adapted:
             accelerator.forget()
         if run.watch:

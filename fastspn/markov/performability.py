@@ -77,6 +77,16 @@ class _Points(NamedTuple):
     weights: Floats
 
 
+class _Tally(NamedTuple):
+    """The initial states and their masses, room for the mean of b over them, and each point's total."""
+
+    support: Indices
+    masses: Floats
+    mean: Floats
+    points: _Points
+    totals: Floats
+
+
 def exceedance(
     chain: Chain, initial: Floats, levels: Levels, times: Floats, points: Floats, tol: float, max_work: float
 ) -> Floats:
@@ -132,18 +142,18 @@ def _run(
     recursion = _Recursion(chain.outgoing, chain.exit_rates, rate, levels, band, tables)
     points, totals = _weigh(intervals, rate * early, rate * late, tol / 8), np.zeros(len(intervals))
     support = np.flatnonzero(initial).astype(np.uint32)
-    tally = (support, initial[support], points, np.empty(band + 1), totals)
+    tally = _Tally(support, initial[support], np.empty(band + 1), points, totals)
 
     jumps, done = 0, 0.0
     while jumps <= last:
         step = cost * (count * (jumps + 1) if jumps <= band else band + 1)
         if step < 2 * _WORK_PER_THREAD:
             stop = min(last + 1, jumps + 1 + min(jumps, SLICE // (step + 64 * len(totals))))
-            _advance_and_tally(recursion, *tally, jumps, stop, True)
+            _advance_and_tally(recursion, tally, jumps, stop, True)
         else:
             stop = jumps + 1
             _advance_in_parts(recursion, jumps, step)
-            _advance_and_tally(recursion, *tally, jumps, stop, False)
+            _advance_and_tally(recursion, tally, jumps, stop, False)
         done, jumps = done + step * (stop - jumps), stop
         report("reward distribution", min(done, work), work)
     return totals
@@ -212,18 +222,9 @@ def _advance(recursion: _Recursion, jumps: int, start: int, stop: int) -> None:
 
 
 @kernel
-def _advance_and_tally(
-    recursion: _Recursion,
-    support: Indices,
-    masses: Floats,
-    points: _Points,
-    mean: Floats,
-    totals: Floats,
-    first: int,
-    stop: int,
-    advance: bool,
-) -> None:
+def _advance_and_tally(recursion: _Recursion, tally: _Tally, first: int, stop: int, advance: bool) -> None:
     """Add the terms with these numbers of jumps to the total of each point."""
+    support, masses, mean, points, totals = tally
     for jumps in range(first, stop):
         if advance:
             _advance(recursion, jumps, 0, len(recursion.exits))
