@@ -4,10 +4,10 @@ import hashlib
 import os
 import time
 from collections.abc import Callable, Mapping
-from numbers import Real
 from typing import Any, TypeVar
 
 from fastspn.archive import read_archive, reading_content, write_archive
+from fastspn.checks import check_limit
 from fastspn.errors import ModelError, about, shorten
 from fastspn.files import PathLike, check_path
 
@@ -54,8 +54,7 @@ class Checkpoint:
 
 def check_checkpoint(path: PathLike, interval: float = INTERVAL) -> None:
     """Refuse now what would otherwise fail only at the first save."""
-    if not (isinstance(interval, Real) and float(interval) >= 0):
-        raise ModelError(f"checkpoint_interval must be 0 or more seconds, not {shorten(repr(interval))}")
+    check_limit("checkpoint_interval", interval, 0)
     file = check_path(path)
     if os.path.exists(file) and not file.is_file():
         raise ModelError(f"{path}: a checkpoint must be a regular file")

@@ -10,10 +10,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from numbers import Integral
 from typing import TypeVar
 
-from fastspn.errors import ModelError
+from fastspn.checks import check_count
 from fastspn.machine import usable_cores
 
 T = TypeVar("T")
@@ -43,9 +42,7 @@ def thread_count() -> int:
 @contextmanager
 def using_threads(threads: int | None) -> Iterator[None]:
     """Set `thread_count` for the work inside. None keeps it."""
-    if threads is not None and (not isinstance(threads, Integral) or threads < 1):
-        raise ModelError(f"threads must be a whole number of 1 or more, not {threads!r}")
-    token = _chosen.set(_chosen.get() if threads is None else int(threads))
+    token = _chosen.set(_chosen.get() if threads is None else check_count("threads", threads))
     try:
         yield
     finally:

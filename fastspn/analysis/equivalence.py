@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastspn.analysis.lumping import label_rates
-from fastspn.analysis.timing import Settings, check_tolerance, class_of
+from fastspn.analysis.settings import Settings
+from fastspn.analysis.subject import class_of
+from fastspn.checks import check_fraction
 from fastspn.errors import shorten
 from fastspn.jit import Floats
 from fastspn.machine import require_memory
@@ -80,7 +82,7 @@ def equivalent(
 
     Rates that differ by less than the share `tol` count as equal. The limits apply to each net.
     """
-    tol = check_tolerance(tol)
+    tol = check_fraction("tol", tol)
     if len({class_of(net, "equivalence", "discrete", simulable=False) for net in (first, second)}) > 1:
         return Equivalence("one net is in discrete time and the other in continuous time")
     with Settings(threads, progress).applied():

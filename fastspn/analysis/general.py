@@ -9,9 +9,9 @@ from scipy.sparse import csr_array
 
 from fastspn.analysis.embedded import EmbeddedChain
 from fastspn.analysis.passage import FirstPassage
+from fastspn.analysis.settings import Settings
 from fastspn.analysis.steady_result import Request, SteadyState
 from fastspn.analysis.subject import Source, Subject
-from fastspn.analysis.timing import Settings
 from fastspn.jit import Flags, Floats
 from fastspn.markov import regenerative
 from fastspn.markov.classes import communicating_classes

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastspn.analysis.steady_result import Request, SteadyState
-from fastspn.errors import ModelError, UnsupportedError, about, shorten
+from fastspn.analysis.timing import real_numbers
+from fastspn.errors import UnsupportedError, about, shorten
 from fastspn.fluid.buffer import long_run
 from fastspn.fluid.line_means import LineMeans
 from fastspn.fluid.means import Means
@@ -116,12 +117,12 @@ class BufferSteadyState(HybridSteadyState):
 
     def level_cdf(self, levels: ArrayLike) -> Any:
         """The probability that the level is at most each of the given ones."""
-        points = _checked_levels(levels)
+        points = real_numbers("a level", levels)
         return self._means.cdf(points.ravel()).reshape(points.shape)[()]
 
     def level_density(self, levels: ArrayLike, condition: str = "1") -> Any:
         """The density of the level, without the `level_masses`; or its part where a condition holds."""
-        points, tree = _checked_levels(levels), self._tree(condition)
+        points, tree = real_numbers("a level", levels), self._tree(condition)
         with self._settings.applied(), about(shorten(repr(condition))):
             return self._means.density(points.ravel(), apply("!=", tree, 0)).reshape(points.shape)[()]
 
@@ -160,13 +161,3 @@ class LineSteadyState(HybridSteadyState):
 
     def _summary(self) -> str:
         return f"{len(self._shape.servers)} servers, {self.method}"
-
-
-def _checked_levels(levels: ArrayLike) -> Floats:
-    try:
-        points = np.asarray(levels, np.float64)
-    except (TypeError, ValueError):
-        points = np.array(math.nan)
-    if np.isnan(points).any():
-        raise ModelError(f"levels must be numbers, not {shorten(repr(levels))}")
-    return points

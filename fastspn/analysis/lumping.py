@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fastspn.analysis.subject import Quantity, Source, Subject, subject_of
-from fastspn.analysis.timing import Settings, check_tolerance, class_of
+from fastspn.analysis.settings import Settings
+from fastspn.analysis.subject import Quantity, Source, Subject, class_of, subject_of
+from fastspn.checks import check_fraction
 from fastspn.errors import ModelError, about, shorten
 from fastspn.jit import Floats
 from fastspn.markov.lumping import Arcs, Refinement
@@ -39,7 +40,7 @@ def lump(
     class_of(source, "lumping", "discrete", simulable=False)
     if isinstance(source, Lumped):
         raise ModelError("this chain is lumped already; lump the net or its state space")
-    tol = check_tolerance(tol)
+    tol = check_fraction("tol", tol)
     with Settings(threads, progress).applied():
         subject = subject_of(source, initial=initial, max_states=max_states, max_memory=max_memory)
         space, refinement = subject.space, Refinement(subject.num_states, tol)

@@ -7,8 +7,10 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastspn.analysis.subject import Quantity, Source, Subject, subject_of
-from fastspn.analysis.timing import Settings, check_times, check_tolerance, class_of, shaped
+from fastspn.analysis.settings import Settings
+from fastspn.analysis.subject import Quantity, Source, Subject, class_of, subject_of
+from fastspn.analysis.timing import check_times, shaped
+from fastspn.checks import check_fraction
 from fastspn.errors import UnsupportedError
 from fastspn.jit import Flags, Floats
 from fastspn.markov.evolution import check_method
@@ -135,7 +137,7 @@ def first_passage(
     meets the condition, that gives the time of the first return.
     """
     net_class = class_of(source, "first passage", "discrete", "general")
-    tol, settings, ticks = check_tolerance(tol), Settings(threads, progress), net_class == "discrete"
+    tol, settings, ticks = check_fraction("tol", tol), Settings(threads, progress), net_class == "discrete"
     if returning and not ticks:
         raise UnsupportedError("returning needs a discrete-time net; a steady state has mean `return_times`")
     if net_class != "general":

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastspn.errors import ModelError, shorten
+from fastspn.analysis.timing import real_numbers
+from fastspn.checks import check_amount, check_count, check_fraction
+from fastspn.errors import ModelError
 from fastspn.jit import Floats
 from fastspn.machine import require_memory
 from fastspn.markov.poisson import SMALLEST_TOLERANCE, Poisson, poisson
@@ -31,14 +32,9 @@ class StandbyReserve:
 
     def __post_init__(self) -> None:
         for name, least in (("machines", 1), ("spares", 0)):
-            count = getattr(self, name)
-            if not (isinstance(count, Real) and least <= float(count) < 2**53 and float(count).is_integer()):
-                raise ModelError(f"{name} must be a whole number, at least {least}, not {_shown(count)}")
-            if not isinstance(count, Integral):
-                object.__setattr__(self, name, int(float(count)))
+            object.__setattr__(self, name, check_count(name, getattr(self, name), least))
         for name in ("failure_rate", "repair_rate"):
-            if not (isinstance(rate := getattr(self, name), Real) and 0 < float(rate) < math.inf):
-                raise ModelError(f"{name} must be a positive, finite number, not {_shown(rate)}")
+            check_amount(name, getattr(self, name))
 
     @property
     def risk(self) -> float:
@@ -78,7 +74,7 @@ class StandbyReserve:
         """A time from which on no event's probability is further than `tol` from its long-run value."""
         from scipy.special import gammainccinv
 
-        _check_probability("tol", tol)
+        check_fraction("tol", tol)
         if not self.spares:
             return 0.0
         # The start is forgotten at the first repair, and also after as many events as there are spares.
@@ -87,13 +83,13 @@ class StandbyReserve:
 
     def least_spares(self, risk: float) -> int:
         """The smallest reserve whose long-run probability of low performance is at most `risk`."""
-        _check_probability("risk", risk)
+        check_fraction("risk", risk)
         # A quotient that is whole but for rounding must not be rounded up.
         return max(1, math.ceil(math.log(risk) / self._log_share * (1 - 4 * np.finfo(float).eps)))
 
     def least_repair_rate(self, risk: float) -> float:
         """The least repair rate at which these spares keep the chance of low performance at `risk`."""
-        _check_probability("risk", risk)
+        check_fraction("risk", risk)
         if not self.spares:
             raise ModelError("without spares performance is always low, whatever the repair rate")
         with np.errstate(over="ignore"):
@@ -141,19 +137,7 @@ class StandbyReserve:
 
 
 def _durations(name: str, values: ArrayLike) -> Floats:
-    try:
-        array = np.asarray(values, np.float64)
-    except (TypeError, ValueError):
-        raise ModelError(f"a {name} must be a number, not {_shown(values)}") from None
-    if not (array >= 0).all():
-        raise ModelError(f"a {name} must be 0 or more, not {array[~(array >= 0)][0]:g}")
+    array = real_numbers(f"a {name}", values)
+    if (array < 0).any():
+        raise ModelError(f"a {name} must be 0 or more, not {array.min():g}")
     return array
-
-
-def _check_probability(name: str, value: object) -> None:
-    if not (isinstance(value, Real) and 0 < float(value) < 1):
-        raise ModelError(f"{name} must lie strictly between 0 and 1, not {_shown(value)}")
-
-
-def _shown(value: object) -> str:
-    return shorten(repr(value))

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastspn.analysis.subject import Quantity, Source, subject_of
-from fastspn.analysis.timing import Settings, check_times, check_tolerance, class_of, real_numbers, shaped
+from fastspn.analysis.settings import Settings
+from fastspn.analysis.subject import Quantity, Source, class_of, subject_of
+from fastspn.analysis.timing import check_times, real_numbers, shaped
+from fastspn.checks import check_count, check_fraction, check_limit
 from fastspn.errors import LimitError, ModelError, shorten
 from fastspn.jit import Floats
 from fastspn.markov.moment_bounds import MAX_ORDER, MomentProblem
@@ -159,11 +160,7 @@ class AccumulatedReward(Result):
 
 
 def _check_order(order: int) -> int:
-    if not isinstance(order, Integral) or not 1 <= order <= _MOST_MOMENTS:
-        raise ModelError(
-            f"the number of moments must be from 1 to {_MOST_MOMENTS}, not {shorten(repr(order))}"
-        )
-    return int(order)
+    return check_count("the number of moments", order, most=_MOST_MOMENTS)
 
 
 def accumulated_reward(
@@ -186,13 +183,11 @@ def accumulated_reward(
     `transient`.
     """
     class_of(source, "the distribution of a reward")
-    times, tol, settings = check_times(time), check_tolerance(tol), Settings(threads, progress)
-    max_work = MAX_WORK if max_work is None else max_work
-    if not isinstance(max_work, Real) or not max_work > 0:
-        raise ModelError(f"max_work must be a positive number, not {shorten(repr(max_work))}")
+    times, tol, settings = check_times(time), check_fraction("tol", tol), Settings(threads, progress)
+    max_work = MAX_WORK if max_work is None else check_limit("max_work", max_work, 1)
     with settings.applied():
         subject = subject_of(source, initial=initial, max_states=max_states, max_memory=max_memory)
         all_reached = initial is None and subject.space is not None
         build = AverageReward if all_reached else AverageReward.reached
         law = build(subject.chain, subject.initial, subject.evaluate(reward), np.atleast_1d(times), tol)
-    return AccumulatedReward(law, times, float(max_work), settings)
+    return AccumulatedReward(law, times, max_work, settings)

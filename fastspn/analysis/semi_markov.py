@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, diags_array
 
 from fastspn.analysis.embedded import EmbeddedChain
+from fastspn.analysis.settings import Settings
 from fastspn.analysis.steady_result import SteadyState
 from fastspn.analysis.subject import Subject, starting_from, state_vector
-from fastspn.analysis.timing import Settings
 from fastspn.errors import ConvergenceError, ModelError, about
 from fastspn.jit import Floats
 from fastspn.markov.chain import Chain, square_entries

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from fastspn.analysis.simulated import SimulatedPassage, Simulation
 from fastspn.analysis.subject import model_of
 from fastspn.analysis.timing import check_times
+from fastspn.checks import check_amount, check_count, check_fraction
 from fastspn.errors import ConvergenceError, ModelError, UnsupportedError, about
 from fastspn.net.elements import Value
 from fastspn.net.expression import names_in
@@ -21,11 +22,10 @@ from fastspn.net.resolve import wrong_source
 from fastspn.progress import ProgressOption, reporting
 from fastspn.simulation.doubts import Doubt
 from fastspn.simulation.experiments import AtTimes, LongRun, Means
-from fastspn.simulation.options import check_amount, check_count, named_measures, starting_from
+from fastspn.simulation.options import named_measures, starting_from
 from fastspn.simulation.passages import Passages
 from fastspn.simulation.random import choose_seed
 from fastspn.simulation.simulator import Simulator
-from fastspn.simulation.statistics import check_fraction
 from fastspn.simulation.stopping import DEFAULT_BUDGET, Goal, missed, refine
 from fastspn.statespace.space import StateSpace
 from fastspn.threads import using_threads

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fastspn.analysis.subject import totals_by_label
 from fastspn.analysis.timing import check_times
+from fastspn.checks import check_count
 from fastspn.errors import ModelError, UnsupportedError, about, shorten, unknown
 from fastspn.jit import Floats
 from fastspn.net.elements import Value
@@ -19,7 +20,6 @@ from fastspn.results import Result
 from fastspn.simulation.clocks import SAME_INSTANT
 from fastspn.simulation.doubts import Doubt
 from fastspn.simulation.experiments import AtTimes, Findings, LongRun, Means
-from fastspn.simulation.options import check_count
 from fastspn.simulation.passages import Passages
 from fastspn.simulation.plan import Plan
 from fastspn.simulation.statistics import Estimate, estimate, proportion_interval

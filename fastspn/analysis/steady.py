@@ -5,10 +5,11 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+from fastspn.analysis.settings import Settings
 from fastspn.analysis.steady_result import Request, SteadyState
 from fastspn.analysis.subject import Source, model_of
-from fastspn.analysis.timing import Settings, check_tolerance
 from fastspn.checkpoints import INTERVAL, check_checkpoint
+from fastspn.checks import check_fraction
 from fastspn.errors import UnsupportedError
 from fastspn.files import PathLike
 from fastspn.markov.resuming import resumed_stationary
@@ -51,7 +52,7 @@ def steady_state(
     if checkpoint is not None:
         check_checkpoint(checkpoint, checkpoint_interval)
     limits, saving = (max_iterations, max_states, max_memory), (checkpoint, checkpoint_interval)
-    request = Request(model, method, check_tolerance(tol), initial, *limits, *saving)
+    request = Request(model, method, check_fraction("tol", tol), initial, *limits, *saving)
     with settings.applied():
         steady = solve(source, request)
     steady._settings, steady._tol = settings, request.tol

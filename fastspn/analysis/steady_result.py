@@ -8,8 +8,8 @@ import numpy as np
 
 from fastspn.analysis.enclosure import Enclosure
 from fastspn.analysis.little import token_flow
+from fastspn.analysis.settings import Settings
 from fastspn.analysis.subject import Quantity, Source, Subject, state_vector, subject_of, totals_by_label
-from fastspn.analysis.timing import Settings
 from fastspn.checkpoints import INTERVAL
 from fastspn.errors import ModelError, UnsupportedError, about, known_names, shorten
 from fastspn.files import PathLike

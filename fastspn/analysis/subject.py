@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastspn.errors import ModelError, about, shorten, unknown
+from fastspn.errors import ModelError, UnsupportedError, about, shorten, unknown
 from fastspn.jit import Flags, Floats
 from fastspn.markov.chain import Chain
 from fastspn.net.expression import Expression
@@ -23,6 +23,11 @@ Source = Any
 Quantity = Any
 
 _SUM_TOLERANCE = 1e-9
+_CLASSES = {
+    "discrete": "is in discrete time",
+    "general": "has delays that are not exponential",
+    "hybrid": "has fluid",
+}
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,18 @@ def model_of(source: Source) -> Model | None:
     if isinstance(source, StateSpace):
         return source.model
     return resolve(source) if isinstance(source, Net) else source if isinstance(source, Model) else None
+
+
+def class_of(source: Source, purpose: str, *supported: str, simulable: bool = True) -> str:
+    """The class of a net, which must be "markov" or one of the supported. A bare generator is "markov"."""
+    model = model_of(source)
+    net_class = model.net_class if model else "markov"
+    if net_class not in ("markov", *supported):
+        remedy = "; use simulate" if simulable else ""
+        raise UnsupportedError(
+            f"{purpose} has no numerical method for a net that {_CLASSES[net_class]}{remedy}"
+        )
+    return net_class
 
 
 def subject_of(

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from fastspn.analysis.settings import Settings
 from fastspn.analysis.sweep_journal import Journal
 from fastspn.analysis.sweep_points import Grid, Point, neighbourly_order, points_of
 from fastspn.analysis.sweep_solver import Outcome, PointSolver, Study, solve_on_worker
-from fastspn.analysis.timing import Settings, check_times, check_tolerance
+from fastspn.analysis.timing import check_times
+from fastspn.checks import check_fraction
 from fastspn.errors import ModelError, about, shorten, unknown
 from fastspn.files import PathLike
 from fastspn.jit import Floats
@@ -115,7 +117,7 @@ def sweep(
     net = _with_measures(net, measures)
     points = points_of(net, grid)
     study = Study(
-        net, _checked_time(time), method, check_tolerance(tol), max_iterations, max_states, max_memory
+        net, _checked_time(time), method, check_fraction("tol", tol), max_iterations, max_states, max_memory
     )
     _check_options(study, executor)
     with Settings(threads, progress).applied():

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastspn.analysis.settings import Settings
 from fastspn.analysis.steady import solve
 from fastspn.analysis.steady_result import Request, SteadyState
 from fastspn.analysis.sweep_points import Point
-from fastspn.analysis.timing import Settings
 from fastspn.analysis.transient import Transient, transient
 from fastspn.errors import ConvergenceError, Error
 from fastspn.markov.continuation import Continuation

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastspn.analysis.subject import Quantity, Source, Subject, subject_of, totals_by_label
-from fastspn.analysis.timing import Settings, check_times, check_tolerance, class_of
+from fastspn.analysis.settings import Settings
+from fastspn.analysis.subject import Quantity, Source, Subject, class_of, subject_of, totals_by_label
+from fastspn.analysis.timing import check_times
+from fastspn.checks import check_fraction
 from fastspn.errors import ModelError, about, shorten
 from fastspn.jit import Floats
 from fastspn.markov.chain import Chain
@@ -241,7 +243,7 @@ def transient(
     "uniformization", "squaring" or "krylov". `tol` bounds the truncation error, summed over the states.
     """
     ticks = class_of(source, "transient analysis", "discrete") == "discrete"
-    grid, tol = np.atleast_1d(check_times(times, ticks=ticks)), check_tolerance(tol)
+    grid, tol = np.atleast_1d(check_times(times, ticks=ticks)), check_fraction("tol", tol)
     check_method(method, ticks)
     settings = Settings(threads, progress)
     with settings.applied():

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from numbers import Integral
 from typing import NamedTuple
 
 from fastspn.analysis.steady import steady_state
+from fastspn.checks import check_count
 from fastspn.compose.exactness import MOST_MARKINGS, has_product_form, runs_alone
 from fastspn.compose.subnet import Subnet, find_subnet
 from fastspn.errors import LimitError, ModelError, about, shorten
@@ -40,8 +40,7 @@ def reduce(
     bottom up. Distributions of times are not kept, nor are measures that look inside the subnet.
     """
     with about(f"subnet {shorten(check_name('subnet', name))!r}"):
-        if jobs is not None and not (isinstance(jobs, Integral) and 1 <= jobs <= _MOST_JOBS):
-            raise ModelError(f"jobs must be a whole number from 1 to {_MOST_JOBS}, not {shorten(repr(jobs))}")
+        jobs = None if jobs is None else check_count("jobs", jobs, most=_MOST_JOBS)
         subnet, queue = find_subnet(net, places), f"{name}_jobs"
         outline = _reduced(subnet, name, queue, [0.0, 1.0])
         most = _most_jobs(outline, queue, required=jobs is None)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fastspn.analysis.passage import FirstPassage, first_passage
+from fastspn.checks import check_count
 from fastspn.errors import ModelError, about, shorten
 from fastspn.net.elements import Value, check_name, check_value
 from fastspn.net.expression import evaluate, fold
@@ -66,8 +67,7 @@ def block(name: str, time: Value, *, stages: int = 1) -> Program:
     """Work whose duration has the mean `time`. It is exponential, or Erlang with several `stages`."""
     with about(f"block {shorten(check_name('block', name))!r}"):
         time = check_value(time)
-        if not isinstance(stages, int) or stages < 1:
-            raise ModelError(f"stages must be a whole number, at least 1, not {shorten(repr(stages))}")
+        stages = check_count("stages", stages)
 
     def build(builder: _Builder, start: str, end: str) -> None:
         builder.positive(f"block {shorten(name)!r}: time", time)

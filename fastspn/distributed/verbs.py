@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 import fastspn
 from fastspn.analysis.steady_result import SteadyState
-from fastspn.analysis.timing import check_times, check_tolerance
+from fastspn.analysis.timing import check_times
 from fastspn.analysis.transient import Transient
+from fastspn.checks import check_fraction
 from fastspn.distributed.census import Census
 from fastspn.distributed.closure import recurrent_state
 from fastspn.distributed.ranks import Ranks
@@ -98,7 +99,7 @@ def steady_state(
     """As `fastspn.steady_state`, for a net with one closed class. Each rank has its own `probabilities`."""
     job = _Job(comm, max_states, max_memory, threads, progress)
     with job.team.applied():
-        check_options(method, check_tolerance(tol), max_iterations)
+        check_options(method, tol, max_iterations)
         if method not in METHODS:
             raise UnsupportedError(f"MPI runs have only the methods {', '.join(METHODS)}, not {method!r}")
         model = resolve(net)
@@ -135,7 +136,7 @@ def transient(
     """As `fastspn.transient`, by uniformization. Each rank has its own `probabilities`."""
     job = _Job(comm, max_states, max_memory, threads, progress)
     with job.team.applied():
-        grid, tol = np.atleast_1d(check_times(times)), check_tolerance(tol)
+        grid, tol = np.atleast_1d(check_times(times)), check_fraction("tol", tol)
         if method not in ("auto", "uniformization"):
             raise UnsupportedError(f"MPI runs have only the method uniformization, not {method!r}")
         if shard := job.shard(resolve(net)):

@@ -1,12 +1,12 @@
 """The data of a pipeline, checked, and what every method finds out about it."""
 
-import math
 from collections.abc import Iterable
 from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
+from fastspn.checks import check_amount
 from fastspn.errors import ModelError, about, shorten, unknown
 from fastspn.jit import Floats
 
@@ -57,7 +57,10 @@ def check_line(servers: object, capacities: object, rule: object) -> Line:
     if not rows:
         raise ModelError("a pipeline needs at least one server")
     sizes = [capacities] * (len(rows) - 1) if isinstance(capacities, Real) else capacities
-    sizes = [check_number(f"buffer {i}: capacity", h) for i, h in enumerate(_listed("capacities", sizes), 1)]
+    sizes = [
+        check_amount(f"buffer {i}: capacity", h, zero=True)
+        for i, h in enumerate(_listed("capacities", sizes), 1)
+    ]
     if len(sizes) != len(rows) - 1:
         raise ModelError(f"{len(rows)} servers need {len(rows) - 1} capacities, not {len(sizes)}")
     speeds, failures, repairs = np.array(rows).T.copy()
@@ -69,9 +72,9 @@ def _check_server(number: int, server: object) -> Server:
         values = _listed("speed, failure rate and repair rate", server)
         if len(values) != 3:
             raise ModelError(f"needs a speed, a failure rate and a repair rate, not {shorten(repr(server))}")
-        speed, failure, repair = map(check_number, ("speed", "failure rate", "repair rate"), values)
-        if speed == 0:
-            raise ModelError("speed must be positive")
+        speed = check_amount("speed", values[0])
+        failure = check_amount("failure rate", values[1], zero=True)
+        repair = check_amount("repair rate", values[2], zero=True)
         if failure and not repair:
             raise ModelError("repair rate must be positive, or the line would stop for ever")
         return Server(speed, failure, repair)
@@ -81,10 +84,3 @@ def _listed(what: str, values: object) -> list[object]:
     if isinstance(values, str | dict) or not isinstance(values, Iterable):
         raise ModelError(f"expected a list of {what}, not {shorten(repr(values))}")
     return list(values)
-
-
-def check_number(what: str, value: object) -> float:
-    """A finite number of 0 or more."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
-        raise ModelError(f"{what} must be a finite number of 0 or more, not {shorten(repr(value))}")
-    return float(value)

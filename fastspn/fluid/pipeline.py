@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from fastspn.errors import ConvergenceError, ModelError, shorten
-from fastspn.fluid.line import Line, Profile, Server, check_line, check_number
+from fastspn.checks import check_amount, check_count, check_fraction
+from fastspn.errors import ConvergenceError, ModelError
+from fastspn.fluid.line import Line, Profile, Server, check_line
 from fastspn.fluid.line_net import net_of
 from fastspn.fluid.results import Figures, PipelineSimulation, PipelineSolution, figures_of
 from fastspn.net.net import Net
@@ -82,10 +82,9 @@ class Pipeline:
         """
         from fastspn.fluid.decomposition import solve_line
 
-        if tol is not None and check_number("tol", tol) == 0:
-            raise ModelError("tol must be positive")
+        tol = None if tol is None else check_amount("tol", tol)
         with reporting(progress):
-            solved = solve_line(self._with_a_buffer(), method, tol, _check_count("max_sweeps", max_sweeps, 1))
+            solved = solve_line(self._with_a_buffer(), method, tol, check_count("max_sweeps", max_sweeps))
         throughputs = solved.profile.throughputs
         method = "aggregation" if solved.method == "exact" and self._aggregated else solved.method
         return PipelineSolution(
@@ -117,15 +116,15 @@ class Pipeline:
         """
         from fastspn.fluid.replications import Replications, reached_precision
         from fastspn.simulation.random import choose_seed
-        from fastspn.simulation.statistics import check_fraction, estimate
+        from fastspn.simulation.statistics import estimate
 
         confidence, seed = check_fraction("confidence", confidence), choose_seed(seed)
         precision = None if precision is None else check_fraction("precision", precision)
-        end = math.inf if horizon is None else check_number("horizon", horizon)
-        start = None if warmup is None else check_number("warmup", warmup)
+        end = math.inf if horizon is None else check_amount("horizon", horizon)
+        start = None if warmup is None else check_amount("warmup", warmup, zero=True)
         if (start or 0) >= end:
             raise ModelError(f"the horizon of {end:g} must be longer than the warm-up of {start or 0:g}")
-        runs = Replications(self._with_a_buffer(), _check_count("replications", replications, 2), seed)
+        runs = Replications(self._with_a_buffer(), check_count("replications", replications, 2), seed)
         with reporting(progress), using_threads(threads):
             if horizon is None:
                 sample = runs.settle(precision or _DEFAULT_PRECISION, confidence, start or 0.0)
@@ -167,9 +166,3 @@ class Pipeline:
 
     def _figures(self, throughput: float, profile: Profile) -> dict[str, Any]:
         return figures_of(throughput, profile, len(self._line.capacities))
-
-
-def _check_count(name: str, value: object, least: int) -> int:
-    if not isinstance(value, Integral) or int(value) < least:
-        raise ModelError(f"{name} must be a whole number of {least} or more, not {shorten(repr(value))}")
-    return int(value)

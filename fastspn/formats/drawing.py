@@ -1,5 +1,6 @@
 """Pictures of a net and of its reachability graph."""
 
+from fastspn.checks import check_count
 from fastspn.errors import LimitError, ModelError, shorten, unknown
 from fastspn.files import PathLike, check_path, write_text
 from fastspn.formats.dot import dot_text
@@ -43,8 +44,7 @@ def _graph(net: object, max_states: int) -> Figure:
     from fastspn.statespace.space import discrete_model
 
     model = discrete_model(net)  # type: ignore[arg-type]
-    if not isinstance(max_states, int) or max_states < 1:
-        raise ModelError(f"max_states must be a positive whole number, not {shorten(repr(max_states))}")
+    max_states = check_count("max_states", max_states)
     graph = reachability_graph(model, stop_after=max_states)
     if len(graph.markings) > max_states:
         raise LimitError(

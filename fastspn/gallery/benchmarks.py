@@ -1,6 +1,6 @@
 """The models on which Markov chain tools are commonly compared."""
 
-from fastspn.gallery.sizes import check_size
+from fastspn.checks import check_count
 from fastspn.net.elements import Value
 from fastspn.net.net import Net
 
@@ -11,7 +11,7 @@ def kanban(n: int = 1) -> Net:
     Parts leave cell 1 for cells 2 and 3 together, and are joined again for cell 4. The measure is
     "throughput". There are 160 states for n = 1, and 2,546,432 for n = 5.
     """
-    n = check_size("n", n)
+    n = check_count("n", n)
     net = Net("kanban", {"n": n, "arrival": 1.0, "split": 0.4, "join": 0.5, "departure": 0.9, "rework": 0.3})
     net.transition("enter", rate="arrival", inputs="cards1", outputs="busy1")
     for cell, (reject, accept) in enumerate([(0.36, 0.84), (0.42, 0.98), (0.39, 0.91), (0.33, 0.77)], 1):
@@ -42,7 +42,7 @@ def fms(n: int = 1) -> Net:
     are shipped in batches. The measure is "productivity". There are 54 tangible states for n = 1, and 537,768
     for n = 6.
     """
-    net = Net("fms", {"n": check_size("n", n), "pallets": "floor(3 * n / 2)", "shipping": 1 / 60})
+    net = Net("fms", {"n": check_count("n", n), "pallets": "floor(3 * n / 2)", "shipping": 1 / 60})
     for name, value in {"mu1": 1 / 4, "mu2": 1 / 6, "mu3": 1 / 2, "mu12": 1.0}.items():
         net.constant(name, value)
     net.constant("assembled1", 0.2)
@@ -85,7 +85,7 @@ def tandem(c: int = 5) -> Net:
 
     The measure is "customers". There are (2c + 1)(c + 1) states.
     """
-    c = check_size("c", c)
+    c = check_count("c", c)
     net = Net("tandem", {"c": c, "lam": "4 * c", "mu1a": 0.2, "mu1b": 1.8, "mu2": 2.0, "kappa": 4.0})
     net.place("first", capacity="c")
     net.place("phase2")
@@ -104,7 +104,7 @@ def balanced(c: int = 5) -> Net:
 
     The measure is "jobs", which is c by symmetry. There are (c + 1)**2 states.
     """
-    net = Net("balanced", {"c": check_size("c", c), "lam": 1.0, "mu1": 1.0, "mu2": 1.0})
+    net = Net("balanced", {"c": check_count("c", c), "lam": 1.0, "mu1": 1.0, "mu2": 1.0})
     net.place("first", capacity="c")
     net.place("second", capacity="c")
     net.transition("arrive", rate="lam", outputs="first")
@@ -120,7 +120,7 @@ def cluster(n: int = 2) -> Net:
     The measures "premium" and "minimum" are the probabilities that n, or three quarters of n, working
     stations are connected. There are 820 states for n = 4, and 597,012 for n = 128.
     """
-    net = Net("cluster", {"n": check_size("n", n), "inspection": 10.0})
+    net = Net("cluster", {"n": check_count("n", n), "inspection": 10.0})
     for kind, lifetime, repair in (("station", 500, 2.0), ("switch", 4000, 0.25), ("line", 5000, 0.125)):
         net.constant(f"{kind}_failure", 1 / lifetime)
         net.constant(f"{kind}_repair", repair)
@@ -152,7 +152,7 @@ def polling(n: int = 3) -> Net:
     The measure "s1" is the probability that station 1 is waiting, and "served" its throughput. There are
     3n * 2**(n - 1) states.
     """
-    n = check_size("n", n)
+    n = check_count("n", n)
     net = Net("polling", {"mu": 1.0, "gamma": 200.0, "lam": f"mu / {n}"})
     for station in range(1, n + 1):
         empty, waiting, polled, serving = (f"{x}{station}" for x in ("empty", "waiting", "polled", "serving"))

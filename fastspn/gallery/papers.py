@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from fastspn.gallery.sizes import check_size
+from fastspn.checks import check_count
 from fastspn.net.elements import Value
 from fastspn.net.net import Net
 
@@ -22,7 +22,7 @@ def five_place(n: int = 1) -> Net:
 
     With the constant r3 = 1 it is the net usually credited to Molloy.
     """
-    constants = {"n": check_size("n", n), "r1": 2.0, "r2": 1.0, "r3": 2.0, "r4": 3.0, "r5": 2.0}
+    constants = {"n": check_count("n", n), "r1": 2.0, "r2": 1.0, "r3": 2.0, "r4": 3.0, "r5": 2.0}
     net = _net("five_place", constants, {"p1": "n", "p2": 0, "p3": 0, "p4": 0, "p5": 0})
     net.transition("t1", rate="r1", inputs="p1", outputs=["p2", "p3"])
     net.transition("t2", rate="r2", inputs="p2", outputs="p4")
@@ -36,7 +36,7 @@ def five_place(n: int = 1) -> Net:
 def computer_repair(memories: int = 2) -> Net:
     """A processor and its memories, which fail and are repaired, the processor first (Kirianchikov)."""
     constants = {
-        "memories": check_size("memories", memories),
+        "memories": check_count("memories", memories),
         "processor_fail": 0.002,
         "memory_fail": 0.008,
         "processor_repair": 0.01,
@@ -58,7 +58,7 @@ def garland(lamps: int = 2) -> Net:
     net = _net("garland", {"alpha": 1.0, "beta": 2.0, "lam": 0.1, "mu": 3.0}, {"off": 1, "on": 0})
     net.transition("turn_on", rate="alpha", inputs="off", outputs="on")
     net.transition("turn_off", rate="beta", inputs="on", outputs="off")
-    for lamp in range(1, check_size("lamps", lamps) + 1):
+    for lamp in range(1, check_count("lamps", lamps) + 1):
         failed = f"failed{lamp}"
         net.place(failed)
         net.transition(f"burn{lamp}", rate="lam", inputs="on", outputs=failed, label="LampFailure")
@@ -82,7 +82,7 @@ def traveller() -> Net:
 
 def restaurant(dishes: int = 2) -> Net:
     """Dishes that are cooked side by side and served together, in discrete time (Tarasyuk)."""
-    numbers = range(1, check_size("dishes", dishes) + 1)
+    numbers = range(1, check_count("dishes", dishes) + 1)
     ordered, cooked = ([f"{stage}{dish}" for dish in numbers] for stage in ("ordered", "cooked"))
     net = _net("restaurant", {"rho": 0.5, "sigma": 0.5}, dict.fromkeys(ordered, 1) | dict.fromkeys(cooked, 0))
     for dish, raw, ready in zip(numbers, ordered, cooked, strict=True):
@@ -94,7 +94,7 @@ def restaurant(dishes: int = 2) -> Net:
 
 def md1(customers: int = 3) -> Net:
     """A queue with a deterministic service time and a finite number of `customers` (Tarasyuk)."""
-    constants = {"customers": check_size("customers", customers), "lam": 1.0, "theta": 0.5}
+    constants = {"customers": check_count("customers", customers), "lam": 1.0, "theta": 0.5}
     net = _net("md1", constants, {"think": "customers", "wait": 0, "service": 0, "free": 1})
     net.transition("request", rate="lam", servers="inf", inputs="think", outputs="wait")
     net.transition("begin", weight=1, inputs=["wait", "free"], outputs="service")
@@ -109,7 +109,7 @@ def multiprocessor(n: int = 3) -> Net:
     A fault is covered with probability c, and is then transient with probability d. The measure "capacity"
     is the reward rate whose accumulation the paper studies.
     """
-    constants = {"n": check_size("n", n), "beta": 1e-5, "mu": 1.0, "c": 0.95, "d": 0.9}
+    constants = {"n": check_count("n", n), "beta": 1e-5, "mu": 1.0, "c": 0.95, "d": 0.9}
     net = _net("multiprocessor", constants, {"cpus": "n", "run": 1, "recover": 0, "failed": 0})
     net.transition("fault", rate="beta * cpus", inputs="run", tests="cpus", outputs="recover")
     net.transition("transient", rate="mu * c * d", inputs="recover", outputs="run")
@@ -125,7 +125,7 @@ def standby_reserve(spares: int = 4) -> Net:
 
     The measure "low" is the probability that no spare is left.
     """
-    constants = {"n": check_size("spares", spares, 0), "machines": 20_000, "lam": 1e-4, "mu": 2.5}
+    constants = {"n": check_count("spares", spares, 0), "machines": 20_000, "lam": 1e-4, "mu": 2.5}
     net = _net("standby_reserve", constants, {"spares": "n", "broken": 0})
     net.transition("fail", rate="machines * lam", inputs="spares", outputs="broken")
     net.transition(
@@ -153,7 +153,7 @@ def dipole(capacity: float = 8.0) -> Net:
 
 def on_off_sources(n: int = 4) -> Net:
     """`n` sources that switch on and off, and feed a fluid buffer with a constant drain."""
-    constants = {"n": check_size("n", n), "lam": 0.4, "mu": 1.0, "peak": 1.0, "drain": 2.0, "h": 3.0}
+    constants = {"n": check_count("n", n), "lam": 0.4, "mu": 1.0, "peak": 1.0, "drain": 2.0, "h": 3.0}
     net = _net("on_off_sources", constants, {"off": "n", "on": 0})
     net.buffer("backlog", "h")
     net.transition("start", rate="lam", servers="inf", inputs="off", outputs="on")

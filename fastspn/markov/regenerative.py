@@ -150,7 +150,7 @@ def _by_hazards(chain: TimedChain, sources: Floats, solve: Solver, options: Opti
     periods, mixer, tol = Periods(chain), _Mixer(), options.tol
     hazards, timed = chain.mean_hazards.copy(), chain.mean_hazards > 0
     previous, changes, truncation, deep_rounds = None, [1.0], _SHALLOW, 0
-    for iteration in range(1, (options.max_iterations or _MAX_ITERATIONS) + 1):
+    for iteration in range(1, int(options.max_iterations or _MAX_ITERATIONS) + 1):
         leaks = chain.leaks + hazards * chain.fired_leaks
         found = solve(
             chain.with_hazards(hazards), leaks, max(min(*changes, 0.1) * _INNER_SHARE, tol / 10), previous

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from functools import partial
-from numbers import Integral, Real
 from typing import NamedTuple
 
 import numpy as np
 
+from fastspn.checks import check_count, check_fraction
 from fastspn.errors import ModelError, unknown
 from fastspn.jit import Flags, Floats, Ints
 from fastspn.markov.chain import Chain
@@ -64,10 +64,9 @@ def check_options(method: str, tol: float, max_iterations: int | None) -> None:
     """Refuse options that `stationary` cannot use."""
     if method not in METHODS:
         raise unknown("method", method, METHODS)
-    if not (isinstance(tol, Real) and 0 < tol < 1):
-        raise ModelError(f"tol must be a number between 0 and 1, not {tol!r}")
-    if max_iterations is not None and not (isinstance(max_iterations, Integral) and max_iterations >= 1):
-        raise ModelError(f"max_iterations must be a whole number of 1 or more, not {max_iterations!r}")
+    check_fraction("tol", tol)
+    if max_iterations is not None:
+        check_count("max_iterations", max_iterations)
 
 
 def _checked_guess(guess: Floats | None, size: int) -> Floats | None:

@@ -1,29 +1,13 @@
 """Checks of the arguments of `simulate`."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
+from fastspn.checks import check_amount, check_count
 from fastspn.errors import ModelError, about, shorten, unknown
 from fastspn.net.expression import Expression
 from fastspn.net.model import MAX_TOKENS, Model
-
-
-def check_count(name: str, value: object, least: int = 1) -> int:
-    """A whole number, which may be written as 1e6."""
-    if not isinstance(value, Real) or not (least <= float(value) < 2**62 and float(value).is_integer()):
-        raise ModelError(f"{name} must be a whole number of {least} or more, not {shorten(repr(value))}")
-    return int(float(value))
-
-
-def check_amount(name: str, value: object, *, zero: bool = False) -> float:
-    """A finite number above 0, or from 0 on."""
-    if not isinstance(value, Real) or not (0 < float(value) < math.inf or (zero and value == 0)):
-        wanted = "of 0 or more" if zero else "above 0"
-        raise ModelError(f"{name} must be a finite number {wanted}, not {shorten(repr(value))}")
-    return float(value)
 
 
 def named_measures(model: Model, measures: Any) -> dict[str, Expression]:

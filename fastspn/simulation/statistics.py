@@ -1,11 +1,9 @@
 """Confidence intervals from independent replications."""
 
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastspn.errors import ModelError, shorten
 from fastspn.jit import Floats
 
 
@@ -24,13 +22,6 @@ class Estimate(NamedTuple):
     def high(self) -> Any:
         """The upper end of the interval."""
         return self.mean + self.half_width
-
-
-def check_fraction(name: str, value: object) -> float:
-    """A confidence level or a relative precision."""
-    if not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise ModelError(f"{name} must be a number between 0 and 1, not {shorten(repr(value))}")
-    return float(value)
 
 
 def student_quantile(confidence: float, count: int) -> float:

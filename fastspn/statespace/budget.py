@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable
-from numbers import Real
 
 import numpy as np
 
-from fastspn.errors import LimitError, ModelError, shorten
+from fastspn.checks import check_limit
+from fastspn.errors import LimitError, shorten
 from fastspn.jit import Words
 from fastspn.machine import format_size, free_memory, parse_size
 from fastspn.statespace.layout import Layout
@@ -29,9 +29,8 @@ class Budget:
     """What a search may take, on a machine with `sharers` such searches. `used` tells the bytes it holds."""
 
     def __init__(self, max_states: float | None, max_memory: float | str | None, *, sharers: int = 1) -> None:
-        if max_states is not None and not (isinstance(max_states, Real) and float(max_states) >= 1):
-            raise ModelError(f"max_states must be a number of 1 or more, not {max_states!r}")
-        self.max_states = int(min(MAX_MARKINGS, max_states or math.inf))
+        most = math.inf if max_states is None else check_limit("max_states", max_states, 1)
+        self.max_states = int(min(MAX_MARKINGS, most))
         self.used: Callable[[], int] = int
         self._sharers = sharers
         self._max_memory = None if max_memory is None else parse_size(max_memory)

@@ -82,10 +82,10 @@ def test_the_distribution_has_settled_by_the_settling_time(spares):
     [
         (lambda: spn.StandbyReserve(0, 1, 1), "machines must be a whole number"),
         (lambda: spn.StandbyReserve(5, 1, 1, 2.5), "spares must be a whole number"),
-        (lambda: spn.StandbyReserve(5, np.nan, 1), "failure_rate must be a positive"),
+        (lambda: spn.StandbyReserve(5, np.nan, 1), "failure_rate must be a finite number above 0"),
         (lambda: reserve(2).transient([1, -1]), "time must be 0 or more, not -1"),
         (lambda: reserve(2).low_for("long"), "duration must be a number"),
-        (lambda: reserve(2).least_spares(1.5), "risk must lie strictly between"),
+        (lambda: reserve(2).least_spares(1.5), "risk must be a number between"),
         (lambda: reserve(0).least_repair_rate(0.1), "without spares"),
         (lambda: spn.StandbyReserve(20_000, 2e-4, 2.5, 1).low_for_mm1(1), "needs a repair rate above"),
     ],
