@@ -70,7 +70,7 @@ class Simulation(Runs):
         end = experiment.horizon if isinstance(experiment, LongRun) else experiment.times[-1]
         super().__init__(experiment, doubts, Plan(1, np.array([[end]]), cumulative=True))
         self._experiment, self._model = experiment, experiment.simulator.model
-        self._rows: Any = 0 if isinstance(experiment, LongRun) else np.searchsorted(experiment.times, times)
+        self._rows: Any = 0 if times is None else np.searchsorted(np.unique(times), times)
         self.times: Any = None if times is None else times[()]
         self.warmup = experiment.warmup if isinstance(experiment, LongRun) else 0.0
 

@@ -48,7 +48,7 @@ def steady_state(
     if bounds:
         # As text, since a rounded bound is no bound.
         measures["proven bounds"] = ["{!r} to {!r}".format(*steady.bounds(m)) for m in net.measures.values()]
-    contents = steady.mean_tokens | (steady.mean_levels if net.buffers else {})
+    contents = steady.mean_tokens | getattr(steady, "mean_levels", {})
     return {
         "tangible markings": steady.num_states,
         "method": _method(steady),
@@ -130,13 +130,13 @@ def properties(net: Net, max_states: MaxStates = None) -> Found:
         found["way to a deadlock"] = ", ".join(result.deadlock_sequence)
     if result.notes:
         found["note"] = "; ".join(result.notes)
-    if result.complete:
+    if result.bounds is not None and (dead := result.deadlocks) is not None:
         liveness = (
             dict.fromkeys(net.transitions, "can stop")
-            | dict.fromkeys(result.live_transitions, "live")
-            | dict.fromkeys(result.dead_transitions, "never fires")
+            | dict.fromkeys(result.live_transitions or (), "live")
+            | dict.fromkeys(result.dead_transitions or (), "never fires")
         )
-        deadlocks = [dict(zip(net.places, row, strict=True)) for row in result.deadlocks[:_DEADLOCKS_LISTED]]
+        deadlocks = [dict(zip(net.places, row, strict=True)) for row in dead[:_DEADLOCKS_LISTED]]
         found["Places"] = _pairs("place", "bound", result.bounds)
         found["Transitions"] = _pairs("transition", "liveness", liveness)
         found["Nearest deadlocks"] = {"marking": [_sum(marking) or "no tokens" for marking in deadlocks]}
@@ -157,8 +157,8 @@ def simulation(
 ) -> Found:
     """Estimates with confidence intervals, for a net of any size and kind."""
     times = None if until is None else _times(net, until)
-    question = {"until": condition, "horizon": until} if condition else {"times": times}
-    result = spn.simulate(net, **question, precision=precision, seed=seed)
+    question: dict[str, Any] = {"until": condition, "horizon": until} if condition else {"times": times}
+    result: Any = spn.simulate(net, **question, precision=precision, seed=seed)
     found = {name: getattr(result, name) for name in ("confidence", "replications", "firings")}
     found["seed"] = str(result.seed)
     if result.doubts:

@@ -21,7 +21,7 @@ def value_of(code: np.ndarray, program: int, batch: Batch) -> float:
 
 
 @inline
-def tokens_in(fields: np.ndarray, place: int, batch: Batch) -> float:
+def tokens_in(fields: np.ndarray, place: int | np.uint32, batch: Batch) -> float:
     field = fields[place]
     return float(signed(batch.words[field.word, 0] >> field.shift & field.mask))
 

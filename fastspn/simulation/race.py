@@ -33,7 +33,7 @@ class Race(NamedTuple):
 
 def new_race(tournaments: Sequence[Sequence[int]]) -> tuple[Race, dict[int, int]]:
     """A race in which nothing has concession, and the leaf of each transition."""
-    below, leaves = [0] * HEAT, {}
+    below, leaves = [0] * HEAT, dict[int, int]()
     for root, transitions in enumerate(tournaments):
         leaves |= {transition: len(below) + offset for offset, transition in enumerate(transitions)}
         entrants = list(transitions) or [0]

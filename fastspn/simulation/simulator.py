@@ -97,7 +97,7 @@ class Simulator:
             parts, rows = [Log(np.zeros(1), np.array([NOTHING]), layout.pack()[None])], 0
             while not crew.finished and rows <= most:
                 self._advance(crew, _FIRST_SLICE)
-                parts.append(Log(*(column[: run["traced"]].copy() for column in log)))
+                parts.append(Log._make(column[: run["traced"]].copy() for column in log))
                 rows, run["traced"] = rows + int(run["traced"]), 0
                 require_memory(8 * rows * (len(layout.places) + layout.width + 2), "the trace")
                 report("tracing", rows)

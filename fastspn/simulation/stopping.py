@@ -107,7 +107,9 @@ def shortfall_of(names: Sequence[str], found: Estimate, goal: Goal) -> Shortfall
         return Shortfall(0, "")
     worst = np.unravel_index(factors.argmax(), factors.shape)
     mean, half_width = found.mean[worst], found.half_width[worst]
-    return Shortfall(float(factors[worst]), f"{shorten(names[worst[-1]])!r} is {mean:.6g} ± {half_width:.2g}")
+    return Shortfall(
+        float(factors[worst]), f"{shorten(names[int(worst[-1])])!r} is {mean:.6g} ± {half_width:.2g}"
+    )
 
 
 def missed(experiment: Experiment, goal: Goal, remarks: Sequence[str] = ()) -> str | None:

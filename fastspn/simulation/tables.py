@@ -55,7 +55,7 @@ def _changed_places(effect: Effect) -> list[int]:
 
 def _dependents(model: Model, effects: list[Effect], changed: list[list[int]]) -> list[np.ndarray]:
     """For each cause, the transitions that read something that it changes."""
-    readers: dict[str, list[int]] = {element.name: [] for element in (*model.places, *model.buffers)}
+    readers: dict[str, list[int]] = {name: [] for name in (*model.place_index, *model.buffer_index)}
     for index, (transition, effect) in enumerate(zip(model.transitions, effects, strict=True)):
         trees = (effect.condition, effect.value, transition.priority)
         read = {name for tree in trees for kind in ("tokens", "level") for name in names_in(tree, kind)}

@@ -37,7 +37,7 @@ def basic_terms(model: Model) -> list[Term]:
 
 def terms_of(measures: Iterable[Expression], model: Model) -> list[Term]:
     """The terms that the measures are known to need before any mean has been estimated."""
-    rewards = []
+    rewards: list[Expression] = []
     for measure in measures:
         means = [node for node in walk(measure) if isinstance(node, Operation) and node.name == "mean"]
         rewards += filter(is_reward, [measure, *(mean.operands[0] for mean in means)])
