@@ -3,7 +3,8 @@
 import csv
 import html
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 from fastspn.files import PathLike, write_text
@@ -22,8 +23,7 @@ class Result:
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """The table as CSV, with every digit. It is also written to `path` if one is given."""
-        table = self.table()
-        text = csv_text([list(table), *zip(*table.values(), strict=True)])
+        text = table_csv(self.table())
         if path is not None:
             write_text(path, text)
         return text
@@ -45,6 +45,11 @@ class Result:
         return f"<table><caption>{html.escape(repr(self)[1:-1])}</caption>{''.join(lines)}</table>"
 
 
+def table_csv(table: Mapping[str, Iterable[Any]]) -> str:
+    """Columns by heading, as CSV."""
+    return csv_text([list(table), *zip(*table.values(), strict=True)])
+
+
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     """Rows as CSV, in which text stays text when a spreadsheet opens it."""
     stream = io.StringIO()
@@ -59,6 +64,17 @@ def cell_text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"
     return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def sum_text(weights: Mapping[str, int]) -> str:
+    """A marking or an invariant, such as "up + 2 down"."""
+    return " + ".join(name if count == 1 else f"{count} {name}" for name, count in weights.items() if count)
+
+
+def sequence_text(names: Iterable[str]) -> str:
+    """A firing sequence, with its repeats counted."""
+    runs = ((name, len(list(run))) for name, run in groupby(names))
+    return ", ".join(name if count == 1 else f"{name} ({count:,} times)" for name, count in runs)
 
 
 def _csv_cell(value: Any) -> Any:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import groupby, product
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from fastspn.machine import require_memory
 from fastspn.markov.lumping import Arcs, Partition, Refinement
 from fastspn.net.net import Net
 from fastspn.progress import ProgressOption
-from fastspn.results import Result
+from fastspn.results import Result, sequence_text
 from fastspn.statespace.labelled import Action, labelled_arcs
 from fastspn.statespace.space import StateSpace, explore
 
@@ -145,8 +145,6 @@ class _Union:
 
     def explain(self, difference: _Difference) -> Equivalence:
         trace = [str(self._actions[action]) for action in difference.trace]
-        runs = ((action, len(list(run))) for action, run in groupby(trace))
-        path = ", ".join(action if count == 1 else f"{action} ({count:,} times)" for action, count in runs)
         (here, one), (there, other) = map(self._marking, difference.states)
         measure = "probability" if self._spaces[0].model.discrete else "rate"
         towards = (
@@ -154,7 +152,7 @@ class _Union:
             if difference.target is None
             else f" towards markings like {self._marking(difference.target)[0]}"
         )
-        when = f"after {shorten(path, 300)}" if trace else "at the start"
+        when = f"after {shorten(sequence_text(trace), 300)}" if trace else "at the start"
         reason = (
             f"{when}, {shorten(difference.label)} has the"
             f" {measure} {difference.rates[0]:.13g}{towards} in marking {here} of the first net,"

@@ -17,6 +17,7 @@ from fastspn.jit import Floats
 from fastspn.net.net import Net
 from fastspn.net.resolve import resolve
 from fastspn.plot.over_time import likely_values
+from fastspn.results import sequence_text, sum_text
 
 Found = dict[str, Any]
 MaxStates = Annotated[int | None, "Stop past this many markings."]
@@ -125,9 +126,9 @@ def properties(net: Net, max_states: MaxStates = None) -> Found:
     answers = zip(*result.table().values(), strict=True)
     found = {name.removeprefix("num_").replace("_", " "): answer for name, answer in answers}
     if witness := result.witness:
-        found["grows by"] = f"{_sum(witness.growth)}, each time that {', '.join(witness.cycle)} fires"
+        found["grows by"] = f"{sum_text(witness.growth)}, each time that {sequence_text(witness.cycle)} fires"
     if result.deadlock_sequence:
-        found["way to a deadlock"] = ", ".join(result.deadlock_sequence)
+        found["way to a deadlock"] = sequence_text(result.deadlock_sequence)
     if result.notes:
         found["note"] = "; ".join(result.notes)
     if result.bounds is not None and (dead := result.deadlocks) is not None:
@@ -139,12 +140,14 @@ def properties(net: Net, max_states: MaxStates = None) -> Found:
         deadlocks = [dict(zip(net.places, row, strict=True)) for row in dead[:_DEADLOCKS_LISTED]]
         found["Places"] = _pairs("place", "bound", result.bounds)
         found["Transitions"] = _pairs("transition", "liveness", liveness)
-        found["Nearest deadlocks"] = {"marking": [_sum(marking) or "no tokens" for marking in deadlocks]}
+        found["Nearest deadlocks"] = {"marking": [sum_text(marking) or "no tokens" for marking in deadlocks]}
     for title, heading, invariants in (
         ("Place invariants", "constant sum of tokens", result.place_invariants),
         ("Transition invariants", "firings that restore the marking", result.transition_invariants),
     ):
-        found[title] = {heading: ["too many to list"] if invariants is None else list(map(_sum, invariants))}
+        found[title] = {
+            heading: ["too many to list"] if invariants is None else list(map(sum_text, invariants))
+        }
     return found
 
 
@@ -227,9 +230,3 @@ def _pairs(subject: str, quantity: str, values: Mapping[str, Any]) -> Found:
 def _curves(times: Floats, curves: Mapping[str, Floats]) -> Found:
     """A curve that is itself called "time" must not displace the times."""
     return {"time": times} | {"time " if name == "time" else name: curve for name, curve in curves.items()}
-
-
-def _sum(weights: Mapping[str, int]) -> str:
-    return " + ".join(
-        name if weight == 1 else f"{weight} {name}" for name, weight in weights.items() if weight
-    )

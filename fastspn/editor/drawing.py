@@ -11,7 +11,7 @@ from itertools import count
 from typing import Any, TypedDict
 
 from fastspn.errors import about, shorten, unknown
-from fastspn.net.elements import ARC_KINDS, Transition, Value, element_table
+from fastspn.net.elements import ARC_KINDS, Transition, Value, element_table, is_unlimited
 from fastspn.net.net import Net
 
 NODE_TYPES = ("place", "buffer", "transition")
@@ -161,7 +161,7 @@ def formulas(drawing: Drawing) -> Iterator[Change]:
         yield definition["id"], "value", definition["value"]
     for node in drawing["nodes"]:
         for field, text in node["fields"].items():
-            if field not in TEXT_FIELDS and not (field == "servers" and text.strip() in ("inf", "infinite")):
+            if field not in TEXT_FIELDS and not (field == "servers" and is_unlimited(text)):
                 yield node["id"], field, text
     for arc in drawing["arcs"]:
         yield arc["id"], "weight", arc["weight"]

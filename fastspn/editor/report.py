@@ -8,7 +8,7 @@ from typing import Any
 from fastspn.editor.drawing import Drawing, ids_by_name
 from fastspn.editor.jobs import Outcome
 from fastspn.plugins import Cell, Findings, Table
-from fastspn.results import csv_text
+from fastspn.results import table_csv
 
 _SHOWN_ROWS = 1000
 
@@ -25,7 +25,7 @@ def to_report(findings: Findings, drawing: Drawing) -> Outcome:
         "badges": badges,
         "legend": legend,
     }
-    spreadsheets = {names[title]: _csv(table) for title, table in tables.items()}
+    spreadsheets = {names[title]: table_csv(table).encode() for title, table in tables.items()}
     return Outcome(shown, spreadsheets | findings.files)
 
 
@@ -39,10 +39,6 @@ def _table(title: str, table: Table, file: str) -> dict[str, Any]:
         "omitted": max(0, len(rows) - _SHOWN_ROWS),
         "curves": _holds_curves(table),
     }
-
-
-def _csv(table: Table) -> bytes:
-    return csv_text([list(table), *zip(*table.values(), strict=True)]).encode()
 
 
 def _holds_curves(table: Table) -> bool:

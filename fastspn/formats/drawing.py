@@ -23,6 +23,7 @@ def draw(
     """The picture of a net, as "svg" or "dot" text. It also goes to `path`, whose extension is the format.
 
     With `graph`, or for a state space, it shows the reachability graph, of at most `max_states` markings.
+    In discrete time its edges are steps, as for `count`.
     """
     if format is None:
         suffix = ".svg" if path is None else check_path(path).suffix.lower()
@@ -42,10 +43,11 @@ def draw(
 def _graph(net: object, max_states: int) -> Figure:
     from fastspn.statespace.graph import reachability_graph
     from fastspn.statespace.space import discrete_model
+    from fastspn.statespace.step_graph import step_graph
 
     model = discrete_model(net)  # type: ignore[arg-type]
     max_states = check_count("max_states", max_states)
-    graph = reachability_graph(model, stop_after=max_states)
+    graph = (step_graph if model.discrete else reachability_graph)(model, stop_after=max_states)
     if len(graph.markings) > max_states:
         raise LimitError(
             f"the graph has more than {max_states:,} markings, too many to draw; see --max-states"
@@ -53,9 +55,7 @@ def _graph(net: object, max_states: int) -> Figure:
     texts = [
         shorten(model.describe(tokens)[1:-1], 48) or "empty" for tokens in graph.markings.tokens().tolist()
     ]
-    edges = [
-        (source, int(graph.targets[entry]), model.transitions[graph.transitions[entry]].name)
-        for source in range(len(texts))
-        for entry in range(graph.offsets[source], graph.offsets[source + 1])
-    ]
+    sources = [state for state in range(len(texts)) for _ in range(*graph.offsets[state : state + 2])]
+    names = graph.edge_names(sources, list(range(len(sources))))
+    edges = list(zip(sources, graph.targets.tolist(), names, strict=True))
     return graph_figure(model.name, list(zip(texts, graph.vanishing.tolist(), strict=True)), edges)

@@ -130,6 +130,11 @@ def check_table(table: object) -> Mapping[str, Any]:
     return table
 
 
+def is_unlimited(servers: Value | None) -> bool:
+    """Whether the `servers` of a transition are infinitely many, and so no expression."""
+    return isinstance(servers, str) and servers.strip() in ("inf", "infinite")
+
+
 def _is_unwritable(character: str) -> bool:
     return character < " " or "\ud800" <= character <= "\udfff" or character in "\x7f\ufffe\uffff"
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from fastspn.errors import ModelError, about, shorten, unknown
 from fastspn.net.delays import DELAY_FUNCTIONS, Delay, fixed_delay, resolve_delay
-from fastspn.net.elements import ARC_KINDS, KINDS, Buffer, Place, Transition, Value, check_value
+from fastspn.net.elements import ARC_KINDS, KINDS, Buffer, Place, Transition, Value, check_value, is_unlimited
 from fastspn.net.expression import ONE, Expression, Number, Reference, evaluate, fold, names_in, walk
 from fastspn.net.model import MAX_TOKENS, Model, ModelBuffer, ModelPlace, ModelTransition
 from fastspn.net.net import Net
@@ -144,7 +144,7 @@ class _Reader(NamedTuple):
         return tree
 
     def _servers(self, transition: Transition) -> float:
-        unlimited = isinstance(transition.servers, str) and transition.servers.strip() in ("inf", "infinite")
+        unlimited = is_unlimited(transition.servers)
         servers = math.inf if unlimited else self.number("servers", transition.servers, whole=True)
         if servers != 1 and transition.rate is None:
             raise ModelError("servers applies only to a transition with a rate")

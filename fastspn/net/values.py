@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from fastspn.errors import ModelError
 from fastspn.net.delays import DELAY_FUNCTIONS
-from fastspn.net.elements import ARC_KINDS, KINDS, Buffer, Place, Transition, Value
+from fastspn.net.elements import ARC_KINDS, KINDS, Buffer, Place, Transition, Value, is_unlimited
 from fastspn.net.expression import Expression, names_in
 from fastspn.net.net import Net
 from fastspn.net.resolve import scope_of
@@ -25,7 +25,7 @@ class Formula(NamedTuple):
 
 def written_tree(net: Net, key: str, value: Value | None) -> Expression | None:
     """The tree of what stands under a key of an element, or None if that is not an expression."""
-    if not isinstance(value, str) or (key == "servers" and value.strip() in ("inf", "infinite")):
+    if not isinstance(value, str) or (key == "servers" and is_unlimited(value)):
         return None
     return parse(value, scope_of(net, measure=key == "measure"), DELAY_FUNCTIONS)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastspn.errors import ModelError
-from fastspn.plot.canvas import axes, finish, literal
+from fastspn.plot.canvas import axes, expect, finish, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,6 +39,7 @@ def level(steady: "BufferSteadyState", *, ax: "Axes | None" = None) -> "Axes":
 
 def buffers(line: "PipelineSolution | PipelineSimulation", *, ax: "Axes | None" = None) -> "Axes":
     """The mean level of each buffer of a pipeline within its capacity. A bottleneck follows the full ones."""
+    expect(line, "Pipeline.solve or Pipeline.simulate", "starved")
     ax, numbers = axes(ax), np.arange(1, len(line.levels) + 1)
     widths = getattr(line, "half_widths", None)
     ax.bar(numbers, line.capacities, color="0.88", label="capacity")
@@ -48,6 +49,7 @@ def buffers(line: "PipelineSolution | PipelineSimulation", *, ax: "Axes | None" 
 
 def servers(line: "PipelineSolution | PipelineSimulation", *, ax: "Axes | None" = None) -> "Axes":
     """The share of time that each server of a pipeline stands starved or blocked."""
+    expect(line, "Pipeline.solve or Pipeline.simulate", "starved")
     ax, numbers = axes(ax), np.arange(1, len(line.starved) + 1)
     ax.bar(numbers, line.starved, color="C1", label="starved")
     ax.bar(numbers, line.blocked, bottom=line.starved, color="C4", label="blocked")

@@ -86,6 +86,7 @@ def reliability(
     if times is None:
         typical = passage.conditional_mean_time
         times = np.linspace(0, 4 * typical if 0 < typical < np.inf else 1, _POINTS)
+        times = np.unique(np.ceil(times)) if passage._law.ticks else times
     ax, grid = axes(ax), np.sort(np.atleast_1d(times))
     (curve,) = ax.plot(grid, passage.sf(grid), label=label and literal(label))
     if passage.mean_time <= grid[-1]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastspn.errors import unknown
-from fastspn.plot.canvas import axes, finish, literal
+from fastspn.plot.canvas import axes, expect, finish, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +18,7 @@ _MOST_CURVES = 6
 
 def trace(run: "Trace", places: str | Iterable[str] | None = None, *, ax: "Axes | None" = None) -> "Axes":
     """Tokens and levels against time in one run: by default of the buffers, and then of the first places."""
+    expect(run, "a simulation's trace()", "end")
     contents = {**run.levels, **run.tokens}
     names = (
         list(contents)[:_MOST_CURVES] if places is None else [places] if isinstance(places, str) else places

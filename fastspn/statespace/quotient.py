@@ -16,6 +16,7 @@ from fastspn.markov.chain import Chain
 from fastspn.net.elements import Value
 from fastspn.net.expression import Expression, Operation, Reference, rewrite
 from fastspn.net.model import Model, ModelTransition
+from fastspn.statespace.markings import Markings
 from fastspn.statespace.space import StateSpace
 
 if TYPE_CHECKING:
@@ -70,8 +71,11 @@ class Lumped:
 
     def reduce(self, values: ArrayLike) -> Floats:
         """The value in each block, from an array with a value for each original state."""
-        given = np.asarray(values, np.float64)
-        if given.shape != self.blocks.shape:
+        try:
+            given = np.asarray(values, np.float64)
+        except (TypeError, ValueError):
+            given = np.empty(0)
+        if given.shape != self.blocks.shape or not np.isfinite(given).all():
             raise ModelError(f"expected an array of {len(self.blocks)} numbers, one for each original state")
         if not self._is_kept(given):
             raise UnsupportedError("it differs within a block; name it among the measures that `lump` keeps")
@@ -79,7 +83,8 @@ class Lumped:
 
     def markings(self, states: ArrayLike | slice | None = None) -> Ints:
         """The tokens in one marking of each of the given blocks, or of all."""
-        return self.whole.markings(self.representatives[slice(None) if states is None else states])  # type: ignore[index]
+        packed = self.whole.packed
+        return Markings(packed.layout, packed.words[self.representatives]).tokens(states)
 
     def evaluate(self, expression: Value | Expression) -> Floats:
         """The value in each block of an expression or a named measure that is kept."""

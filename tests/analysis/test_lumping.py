@@ -292,3 +292,13 @@ def test_command_line(cli, tmp_path):
 def test_general_delays_are_refused():
     with pytest.raises(spn.UnsupportedError, match="not exponential"):
         spn.lump(spn.gallery.md1())
+
+
+def test_bad_questions_to_a_lumped_chain():
+    lumped = spn.lump(spn.gallery.tandem(1))
+    with pytest.raises(spn.ModelError, match="states must be"):
+        lumped.markings(1000)
+    for values in ("first", [float("nan")] * len(lumped.blocks)):
+        with pytest.raises(spn.ModelError, match="one for each original state"):
+            lumped.reduce(values)
+    assert lumped.markings().shape[0] == lumped.num_states

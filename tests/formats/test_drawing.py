@@ -70,6 +70,19 @@ def test_a_small_reachability_graph():
         spn.draw(net, graph=True, max_states=2)
 
 
+def test_the_graph_of_a_discrete_time_net_shows_its_steps():
+    net = spn.Net()
+    for name in "ab":
+        net.place(name, 1)
+        net.transition(f"take_{name}", probability=1, inputs=name)
+    assert sorted(texts(spn.draw(net, graph=True))) == ["a=1, b=1", "empty", "take_a + take_b"]
+
+
+@pytest.mark.parametrize("time", ["continuous", "discrete"])
+def test_a_graph_without_edges(time):
+    assert texts(spn.draw(spn.Net(time=time), graph=True)) == ["empty"]
+
+
 def test_draw_from_the_command_line(tmp_path, cli):
     (model := tmp_path / "m.toml").write_text(TOML)
     assert "broken" in texts(cli("draw", model).out)

@@ -40,6 +40,14 @@ def test_reliability_of_a_passage_that_may_never_happen(ax):
     assert times[-1] == pytest.approx(1)
 
 
+def test_reliability_in_discrete_time_goes_by_whole_ticks(ax):
+    net = spn.Net()
+    net.place("up", 1)
+    net.transition("fail", probability=0.3, inputs="up")
+    spn.plot.reliability(spn.first_passage(net), ax=ax)
+    np.testing.assert_allclose(ax.lines[0].get_data(), [np.arange(15), 0.7 ** np.arange(15)], rtol=1e-9)
+
+
 def test_the_reward_curve_comes_with_its_bounds(ax):
     result = spn.accumulated_reward(queue(size=3), "jobs", [1, 4])
     spn.plot.reward(result, moments=4, ax=ax)
@@ -71,7 +79,9 @@ def test_names_are_shown_as_they_are(tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("plot", ["transient", "tokens", "reliability", "reward", "convergence"])
+@pytest.mark.parametrize(
+    "plot", ["transient", "tokens", "reliability", "reward", "convergence", "buffers", "servers", "trace"]
+)
 def test_a_net_is_not_a_result(plot, ax):
     with pytest.raises(spn.ModelError, match="shows a result of"):
         getattr(spn.plot, plot)(queue(), ax=ax)
