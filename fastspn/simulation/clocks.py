@@ -6,7 +6,8 @@ A clock holds the time that is left, not the time when it ends: its rounding doe
 import numpy as np
 
 from fastspn.jit import Words, inline
-from fastspn.simulation.random import Delays, sample_delay, uniform
+from fastspn.simulation.delays import Delays, sample_delay
+from fastspn.simulation.random import uniform
 
 CLOCK = np.dtype(
     [

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastspn.jit import Flags, Floats, Indices, Ints, Words
+from fastspn.simulation.delays import Delays
 from fastspn.simulation.race import Race
-from fastspn.simulation.random import Delays
 from fastspn.statespace.firing import Batch, Firings
 from fastspn.statespace.rules import Rules
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from fastspn.net.expression import names_in
 from fastspn.net.model import MAX_TOKENS, Model
+from fastspn.simulation.delays import pack_delays
 from fastspn.simulation.race import new_race
-from fastspn.simulation.random import pack_delays
 from fastspn.simulation.records import (
     CAUSE,
     FLOWS,

@@ -6,6 +6,7 @@ import fastspn as spn
 from fastspn.jit import kernel
 from fastspn.net.delays import FAMILIES, Component
 from fastspn.simulation import random
+from fastspn.simulation.delays import Family, pack_delays, sample_delay
 
 
 @kernel
@@ -17,7 +18,7 @@ def fill_with_words(words, stream):
 @kernel
 def fill_with_delays(samples, delays, stream):
     for index in range(len(samples)):
-        samples[index] = random.sample_delay(delays, 1, stream)
+        samples[index] = sample_delay(delays, 1, stream)
 
 
 @kernel
@@ -27,7 +28,7 @@ def chosen(weights, mass):
 
 def samples_of(*components):
     samples = np.empty(20_000)
-    delays = random.pack_delays([(), tuple(Component(*component) for component in components)])
+    delays = pack_delays([(), tuple(Component(*component) for component in components)])
     fill_with_delays(samples, delays, random.new_stream(1, 0))
     return samples
 
@@ -82,7 +83,7 @@ def test_atoms_of_a_mixture_and_of_a_truncated_exponential():
 
 
 def test_every_family_can_be_sampled():
-    assert {family.name.lower() for family in random.Family} == set(FAMILIES)
+    assert {family.name.lower() for family in Family} == set(FAMILIES)
 
 
 def test_the_largest_draw_does_not_pass_the_last_choice():
