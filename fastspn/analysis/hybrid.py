@@ -151,13 +151,12 @@ class LineSteadyState(HybridSteadyState):
 
     def _details(self) -> dict[str, Any]:
         flows = [flow.name for flow in self._shape.flows]
-        details = super()._details() | {
+        return super()._details() | {
+            "error": None,
             "approximate": self.approximate,
             "starved": dict(zip(flows, self.pipeline.starved.tolist(), strict=True)),
             "blocked": dict(zip(flows, self.pipeline.blocked.tolist(), strict=True)),
         }
-        del details["error"]
-        return details
 
     def _summary(self) -> str:
         return f"{len(self._shape.servers)} servers, {self.method}"

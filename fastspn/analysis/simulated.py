@@ -74,9 +74,9 @@ class Simulation(Runs):
         self.times: Any = None if times is None else times[()]
         self.warmup = experiment.warmup if isinstance(experiment, LongRun) else 0.0
 
-    def mean(self, measure: Value) -> Any:
+    def mean(self, expression: Value) -> Any:
         """The estimate of an expression's mean, or of a measure by its name."""
-        return self._estimate(measure, self._model.measure(measure)).mean
+        return self._estimate(expression, self._model.measure(expression)).mean
 
     def probability(self, condition: Value) -> Any:
         """The estimated probability that an expression is true."""
@@ -86,9 +86,9 @@ class Simulation(Runs):
         """The estimated firings per unit of time of a transition or label. For a flow, its mean speed."""
         return self._estimate(f"throughput({name})", Reference("throughput", name)).mean
 
-    def interval(self, measure: Value) -> tuple[Any, Any]:
-        """The confidence interval of `mean(measure)`, as (low, high)."""
-        found = self._estimate(measure, self._model.measure(measure))
+    def interval(self, expression: Value) -> tuple[Any, Any]:
+        """The confidence interval of `mean(expression)`, as (low, high)."""
+        found = self._estimate(expression, self._model.measure(expression))
         return found.low, found.high
 
     @property
@@ -124,17 +124,17 @@ class Simulation(Runs):
             sections[section][name] = self._column(found, column)
         return sections
 
-    def accumulated(self, reward: Value) -> Floats:
+    def accumulated(self, expression: Value) -> Floats:
         """The reward that each replication has earned by each of the `times`, with replications as rows.
 
         `throughput(t)` earns 1 at each firing of t.
         """
         if not isinstance(self._experiment, AtTimes):
             raise UnsupportedError("a reward is accumulated up to given times: call simulate with `times`")
-        tree = self._model.measure(reward)
+        tree = self._model.measure(expression)
         if not is_reward(tree):
             raise ModelError(
-                f"{shorten(str(reward))!r} is a formula in means, so no single run has a value for it"
+                f"{shorten(str(expression))!r} is a formula in means, so no single run has a value for it"
             )
         plan = self._experiment.samples.plan._replace(cumulative=True)
         with using_threads(self._threads):

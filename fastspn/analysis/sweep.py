@@ -22,7 +22,7 @@ from fastspn.markov.stationary import check_options
 from fastspn.net.elements import Value
 from fastspn.net.expression import Reference
 from fastspn.net.net import Net
-from fastspn.net.resolve import scope_of, tree_of
+from fastspn.net.resolve import scope_of, tree_of, wrong_source
 from fastspn.net.syntax import unparse
 from fastspn.progress import ProgressOption, report
 from fastspn.results import Result
@@ -161,7 +161,7 @@ def _with_measures(source: Net | StateSpace, measures: Measures) -> Net:
     """A copy of the net with just these measures, each checked to parse."""
     given = source.net if isinstance(source, StateSpace) else source
     if not isinstance(given, Net):
-        raise ModelError(f"a sweep needs a net, not {shorten(repr(source))}; read a file with fastspn.load")
+        raise wrong_source("a net", source)
     net = copy.copy(given)
     if measures is not None:
         known = {place: unparse(Reference("tokens", place)) for place in net.places} | net.measures

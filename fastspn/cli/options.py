@@ -23,7 +23,7 @@ _READING = {
         "--names", metavar="id|name", help="What to call the nodes of a PNML or PIPE file."
     ),
 }
-_define = click.option(
+define_option = click.option(
     "-D", "--define", "definitions", multiple=True, metavar="NAME=VALUE", help="Give a constant a value."
 )
 threads_option = click.option(
@@ -49,17 +49,16 @@ class Job:
     as_json: bool
 
     def load(self, measures: Iterable[str] = ()) -> Any:
-        """What the file holds, with the measures of `--measure` added."""
+        """What the file holds, or with `measures` its net, to which they are added."""
         loaded = fastspn.load(self.path, **self.reading)
         if isinstance(loaded, Result):
             raise ModelError(
                 "the file holds a saved result, not a model; open it in Python with fastspn.load"
             )
-        for name, expression in assignments("--measure", measures).items():
-            if not isinstance(loaded, fastspn.Net):
+        if added := assignments("--measure", measures):
+            if not isinstance(loaded := getattr(loaded, "net", loaded), fastspn.Net):
                 raise ModelError("--measure needs a file that holds a net")
-            loaded.measures.pop(name, None)
-            loaded.measure(name, expression)
+            add_measures(loaded, added)
         return loaded
 
 
@@ -70,13 +69,14 @@ def model_job(*, limits: bool = True) -> Decorator:
         @functools.wraps(command)
         def run(file: str, definitions: tuple[str, ...], as_json: bool, **flags: Any) -> Any:
             with about(file):
-                constants = {name: number(text) for name, text in assignments("-D", definitions).items()}
-                reading = {"constants": constants or None, **{name: flags.pop(name) for name in _READING}}
+                reading = take_reading(definitions, flags)
                 chosen = {name: flags.pop(name) for name in ("threads", "max_states", "max_memory") if limits}
                 return command(Job(file, reading, chosen, as_json), **flags)
 
         limiting = (threads_option, _max_states, _max_memory) if limits else ()
-        for option in reversed((click.argument("file"), _define, *_READING.values(), *limiting, json_option)):
+        for option in reversed(
+            (click.argument("file"), define_option, *_READING.values(), *limiting, json_option)
+        ):
             run = option(run)
         return run
 
@@ -103,6 +103,19 @@ def saving(flags: Mapping[str, Any]) -> dict[str, Any]:
     if given and "checkpoint" not in given:
         raise ModelError("--checkpoint-interval needs --checkpoint")
     return given
+
+
+def add_measures(net: "fastspn.Net", measures: Mapping[str, str]) -> None:
+    """Add measures to a net, in place of any of the same name."""
+    for name, expression in measures.items():
+        net.measures.pop(name, None)
+        net.measure(name, expression)
+
+
+def take_reading(definitions: Iterable[str], flags: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of `load`: the constants of -D, and the reading flags, which are taken out of `flags`."""
+    constants = {name: number(text) for name, text in assignments("-D", definitions).items()}
+    return {"constants": constants or None, **{name: flags.pop(name) for name in _READING}}
 
 
 def assignments(flag: str, texts: Iterable[str]) -> dict[str, str]:

@@ -12,6 +12,8 @@ from fastspn.results import cell_text
 
 JSON_VERSION = 1
 
+_ROUGH_FACTS = ("error", "residual")
+
 
 def print_json(document: Mapping[str, Any], source: object = None) -> None:
     """Print one object, with the format version and the notes of the net. Infinity and NaN become null."""
@@ -32,7 +34,11 @@ def print_line(text: str = "") -> None:
 
 def print_facts(facts: Mapping[str, Any]) -> None:
     """Print names and values, in two columns without headings."""
-    _print_rows([(name.replace("_", " "), value) for name, value in facts.items()], None)
+    shown = {
+        **facts,
+        **{name: f"{facts[name]:.2g}" for name in _ROUGH_FACTS if isinstance(facts.get(name), float)},
+    }
+    _print_rows([(name.replace("_", " "), value) for name, value in shown.items()], None)
 
 
 def print_table(columns: Mapping[str, Iterable[Any]]) -> None:

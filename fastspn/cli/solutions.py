@@ -14,7 +14,7 @@ _HEADINGS = {"mean_tokens": "mean tokens", "throughput": "throughput", "measures
 
 def print_steady(facts: Mapping[str, Any], values: Mapping[str, Any]) -> None:
     """Print a steady state. What the user asked for comes last, where it stays on the screen."""
-    print_facts({name: fact for name, fact in facts.items() if not isinstance(fact, Mapping)})
+    print_facts({name: fact for name, fact in facts.items() if not isinstance(fact, Mapping | None)})
     by_name = {name.replace("_", " "): fact for name, fact in facts.items() if isinstance(fact, Mapping)}
     for names in dict.fromkeys(map(tuple, by_name.values())):
         alike = {heading: fact.values() for heading, fact in by_name.items() if tuple(fact) == names}

@@ -86,8 +86,9 @@ def test_a_failure_that_takes_1e18_repair_times():
     assert passage.cdf([1e12, mean]) == close([-math.expm1(-1e12 / mean), 1 - 1 / math.e])
 
 
-def test_the_mean_time_to_failure_of_the_paper(examples):
-    example = examples["computer-repair-0.01"]
+@pytest.mark.parametrize("name", ["computer-repair-0.01", "computer-repair-0.001"])
+def test_the_mean_time_to_failure_of_the_paper(name, examples):
+    example = examples[name]
     passage = spn.first_passage(example_net(example), "ppup == 0 or pmup == 0")
     assert passage.mean_time == close(example["correct"]["mttf"])
 

@@ -74,6 +74,12 @@ def test_a_saved_result_is_no_model(cli, tmp_path):
     assert "holds a saved result" in run.err
 
 
+def test_a_saved_space_takes_further_measures(cli, tmp_path):
+    spn.save(spn.explore(spn.load(EXAMPLES / "repair.toml")), tmp_path / "space.fspn")
+    run = cli("simulate", tmp_path / "space.fspn", "--measure", "all=up + down", "--horizon", 10, "--json")
+    assert run.json["measures"] == {"all": pytest.approx(3)}
+
+
 def test_a_matrix_is_lumped_by_a_vector_in_a_file(cli, tmp_path):
     spn.export(spn.gallery.garland(), tmp_path / "q.mtx", measures={"lit": "on"})
     assert (

@@ -111,8 +111,9 @@ def test_a_bare_generator():
         result.mean("a")
 
 
-def test_the_five_place_net_of_the_paper(examples):
-    example = examples["five-place-2-1-2-3-2-x1"]
+@pytest.mark.parametrize("name", ["five-place-2-1-2-3-2-x1", "five-place-2-1-1-3-2-x1"])
+def test_the_five_place_net_of_the_paper(name, examples):
+    example = examples[name]
     space = spn.explore(example_net(example))
     found = spn.transient(space, [0.5]).probabilities[0, positions(space, example["correct"]["markings"])]
     assert found == close(example["correct"]["pi_at_t_0_5"])

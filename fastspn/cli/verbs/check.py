@@ -1,7 +1,6 @@
 """fastspn check"""
 
 from collections.abc import Mapping, Sequence
-from itertools import groupby
 from typing import Any
 
 import click
@@ -10,6 +9,7 @@ import fastspn
 from fastspn.cli.options import Job, csv_option, model_job
 from fastspn.cli.output import print_facts, print_json, print_line, print_notes, print_table
 from fastspn.errors import LimitError
+from fastspn.results import sequence_text, sum_text
 
 _EXAMPLES = 10
 _MOST_LINES = 40
@@ -50,19 +50,18 @@ def _print_report(found: Any, document: Mapping[str, Any]) -> None:
     if found.timers:
         print_table({"delay": found.timers, "kind": found.timers.values()})
     if witness := found.witness:
-        lines = [f"after {_sequence(witness.prefix)},"] if witness.prefix else []
-        lines += [
-            f"{_sequence(witness.cycle)} can repeat for ever, and each time adds {_sum(witness.growth)}"
-        ]
+        lines = [f"after {sequence_text(witness.prefix)},"] if witness.prefix else []
+        cycle, growth = sequence_text(witness.cycle), sum_text(witness.growth)
+        lines.append(f"{cycle} can repeat for ever, and each time adds {growth}")
         _print_section("Unbounded", lines)
     _print_section(
         "Deadlocks",
-        [_sum(marking) or "no tokens" for marking in document["deadlocks"] or ()],
+        [sum_text(marking) or "no tokens" for marking in document["deadlocks"] or ()],
         found.num_deadlocks,
     )
     if found.deadlock_sequence is not None:
         _print_section(
-            "A shortest way to a deadlock", [_sequence(found.deadlock_sequence) or "it starts in one"]
+            "A shortest way to a deadlock", [sequence_text(found.deadlock_sequence) or "it starts in one"]
         )
     _print_section("Transitions that never fire", found.dead_transitions or [])
     if found.complete:
@@ -76,9 +75,9 @@ def _print_report(found: Any, document: Mapping[str, Any]) -> None:
         (
             "Place invariants",
             found.place_invariants,
-            lambda x: f"{_sum(x)} = {sum(w * tokens[p] for p, w in x.items())}",
+            lambda x: f"{sum_text(x)} = {sum(w * tokens[p] for p, w in x.items())}",
         ),
-        ("Transition invariants", found.transition_invariants, _sum),
+        ("Transition invariants", found.transition_invariants, sum_text),
     ):
         _print_section(
             title, ["too many to list"] if invariants is None else list(map(line, invariants)) or ["none"]
@@ -92,12 +91,3 @@ def _print_section(title: str, lines: Sequence[str], count: int | None = None) -
             print_line(f"  {line}")
         if more := (count or len(lines)) - len(lines[:_MOST_LINES]):
             print_line(f"  and {more:,} more")
-
-
-def _sum(weights: Mapping[str, int]) -> str:
-    return " + ".join(name if weight == 1 else f"{weight} {name}" for name, weight in weights.items())
-
-
-def _sequence(names: Sequence[str]) -> str:
-    runs = ((name, len(list(run))) for name, run in groupby(names))
-    return ", ".join(name if count == 1 else f"{name} ({count:,} times)" for name, count in runs)

@@ -7,7 +7,7 @@ from fastspn.cli.options import Job, csv_option, model_job, plot_option
 from fastspn.cli.output import print_facts, print_json, print_notes, print_table
 from fastspn.cli.times import all_times, initial_option, quantity, time_options, tol_option, vector_in
 from fastspn.files import write_text
-from fastspn.results import csv_text
+from fastspn.results import table_csv
 
 
 @click.command("passage")
@@ -50,7 +50,7 @@ def command(
     facts |= {"method": passage.method, "error": passage.error}
     table = {"time": stops, **curves} if stops else passage.table()
     if csv:
-        write_text(csv, csv_text([list(table), *zip(*table.values(), strict=True)]))
+        write_text(csv, table_csv(table))
     if plot:
         with picture(plot, f"time to {condition or 'deadlock'}") as (ax,):
             fastspn.plot.reliability(passage, stops if len(stops) > 1 else None, ax=ax)

@@ -7,8 +7,16 @@ from typing import Any
 import click
 
 import fastspn
-from fastspn.cli.options import assignments, csv_option, json_option, plot_option, threads_option
-from fastspn.cli.output import print_facts, print_json, print_line, print_table
+from fastspn.cli.options import (
+    csv_option,
+    define_option,
+    json_option,
+    plot_option,
+    reading_options,
+    take_reading,
+    threads_option,
+)
+from fastspn.cli.output import print_facts, print_json, print_line, print_notes, print_table
 from fastspn.errors import ModelError, about, shorten
 
 _SOLVING = ("method", "tol", "max_sweeps")
@@ -17,8 +25,8 @@ _DIGITS = 4
 
 @click.command("pipeline")
 @click.argument("file", required=False)
-@click.option("-D", "--define", "definitions", multiple=True, metavar="NAME=VALUE", help="Set a constant.")
-@click.option("--net", metavar="PAGE", help="The net to take from a file that has several.")
+@define_option
+@reading_options
 @click.option(
     "-s", "--server", "servers", multiple=True, metavar="SPEED,FAILURE,REPAIR", help="The next server."
 )
@@ -33,6 +41,8 @@ _DIGITS = 4
 @click.option("--precision", type=float, metavar="X", help="Relative half-width of the simulated throughput.")
 @click.option("--confidence", type=float, metavar="X", help="Of the intervals. Default: 0.95.")
 @click.option("--horizon", type=float, metavar="T", help="The length of each run.")
+@click.option("--warmup", type=float, metavar="T", help="The time to leave out at the start of each run.")
+@click.option("--replications", type=int, metavar="N", help="The number of runs.")
 @click.option("--seed", type=int, metavar="N", help="Repeat an earlier simulation.")
 @threads_option
 @json_option
@@ -50,9 +60,8 @@ def command(simulate: bool, as_json: bool, csv: str | None, plot: str | None, **
 
     if plot:
         check_target(plot)
-    source = {
-        name: flags.pop(name) for name in ("file", "definitions", "net", "servers", "capacities", "failures")
-    }
+    reading = take_reading(flags.pop("definitions"), flags)
+    source = {name: flags.pop(name) for name in ("file", "servers", "capacities", "failures")}
     options = {
         name: value for name, value in flags.items() if value is not None and (simulate or name != "threads")
     }
@@ -61,7 +70,7 @@ def command(simulate: bool, as_json: bool, csv: str | None, plot: str | None, **
             f"--{stray[0].replace('_', '-')} {'does not go with' if simulate else 'needs'} --simulate"
         )
     with about(source["file"]) if source["file"] else contextlib.nullcontext():
-        line = _line(**source)
+        line, net = _line(reading, **source)
         result = line.simulate(**options) if simulate else line.solve(**options)
     if csv:
         result.to_csv(csv)
@@ -70,27 +79,28 @@ def command(simulate: bool, as_json: bool, csv: str | None, plot: str | None, **
             fastspn.plot.buffers(result, ax=upper)
             fastspn.plot.servers(result, ax=lower)
     if as_json:
-        print_json({"servers": line.servers, "failures": line.failures, **asdict(result)})
+        print_json({"servers": line.servers, "failures": line.failures, **asdict(result)}, net)
     else:
         _show(result, line.failures, simulate)
+        print_notes(net)
 
 
 def _line(
+    reading: dict[str, Any],
     file: str | None,
-    definitions: tuple[str, ...],
-    net: str | None,
     servers: tuple[str, ...],
     capacities: tuple[str, ...],
     failures: str | None,
-) -> Any:
+) -> tuple[Any, Any]:
+    """The pipeline, and its net if it comes from a file."""
     if file and not (servers or capacities):
-        loaded = fastspn.load(file, constants=assignments("-D", definitions) or None, net=net)
-        return fastspn.fluid.Pipeline.from_net(loaded, failures or "time")
-    if file or definitions or net or not servers:
+        net = fastspn.load(file, **reading)
+        return fastspn.fluid.Pipeline.from_net(net, failures or "time"), net
+    if file or any(reading.values()) or not servers:
         raise ModelError("give either a FILE with its options, or --server and --capacity")
     sizes = [size for text in capacities for size in _numbers("--capacity", text)]
     rows = [_numbers("--server", text) for text in servers]
-    return fastspn.fluid.Pipeline(rows, sizes[0] if len(sizes) == 1 else sizes, failures or "operation")
+    return fastspn.fluid.Pipeline(rows, sizes[0] if len(sizes) == 1 else sizes, failures or "operation"), None
 
 
 def _numbers(flag: str, text: str) -> list[float]:

@@ -10,7 +10,7 @@ from fastspn.cli.output import print_facts, print_json, print_notes, print_table
 from fastspn.cli.times import all_times, initial_option, quantity, time_options, tol_option, vector_in
 from fastspn.errors import LimitError, ModelError
 from fastspn.files import write_text
-from fastspn.results import csv_text
+from fastspn.results import table_csv
 
 
 @click.command("reward")
@@ -71,7 +71,7 @@ def command(
         facts["moments_used"] = int(result.usable_moments(moments)[result.time > 0].min(initial=moments))
     if csv:
         table = by_level if levels else by_time
-        write_text(csv, csv_text([list(table), *zip(*table.values(), strict=True)]))
+        write_text(csv, table_csv(table))
     if plot:
         with picture(plot, f"{reward}, accumulated") as (ax,):
             fastspn.plot.reward(result, moments=moments, exact=False if bounds_only else None, ax=ax)

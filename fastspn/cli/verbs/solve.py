@@ -9,6 +9,7 @@ import fastspn
 from fastspn.cli.mpi import is_first_rank, mpi_option, verbs
 from fastspn.cli.options import (
     Job,
+    add_measures,
     assignments,
     checkpoint_options,
     csv_option,
@@ -22,7 +23,7 @@ from fastspn.cli.solutions import print_steady, print_transient, steady_csv
 from fastspn.cli.times import all_times, initial_option, quantity, time_options, tol_option, vector_in
 from fastspn.errors import ModelError
 from fastspn.files import write_text
-from fastspn.results import csv_text
+from fastspn.results import table_csv
 
 _STEADY_ONLY = ("max_iterations", "certify", "sensitivity", "distribution", "checkpoint")
 _ONE_PROCESS_ONLY = ("certify", "sensitivity", "initial", "plot", "checkpoint")
@@ -101,7 +102,7 @@ def command(job: Job, measures: tuple[str, ...], times: tuple[float, ...], grid:
 def _load(job: Job, measures: dict[str, str]) -> _Problem:
     source = job.load()
     if isinstance(source, fastspn.Net):
-        source.measures |= measures
+        add_measures(source, measures)
         return _Problem(source, {})
     return _Problem(source, {name: quantity(source, text) for name, text in measures.items()})
 
@@ -162,7 +163,7 @@ def _show_transient(job: Job, problem: _Problem, result: Any, flags: dict[str, A
         table = result.table() | {
             f"measure({name})": values["measures"][name] for name in problem.extra_measures
         }
-        _write_csv(flags, csv_text([list(table), *zip(*table.values(), strict=True)]))
+        _write_csv(flags, table_csv(table))
     if flags["plot"]:
         from fastspn.plot.over_time import save_curves
 
