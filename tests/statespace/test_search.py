@@ -5,6 +5,7 @@ import json
 import math
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -192,7 +193,10 @@ def test_threads_and_fork():
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_the_search_at_the_next_slice(threads):
+def test_ctrl_c_stops_the_search_at_the_next_slice(threads, request):
+    # A background job starts with the signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     reports = []
 
     def interrupt(progress):
@@ -201,7 +205,7 @@ def test_ctrl_c_stops_the_search_at_the_next_slice(threads):
             _thread.interrupt_main()
 
     with pytest.raises(KeyboardInterrupt):
-        spn.explore(spn.gallery.kanban(8), threads=threads, progress=interrupt)
+        spn.explore(spn.gallery.kanban(8), threads=threads, progress=interrupt, max_states=10**7)
     assert len(reports) == 1
     assert reports[0] < 3_000_000
 
