@@ -5,11 +5,13 @@ every entry positive, gives rare states the same accuracy as common ones, and le
 the history.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastspn.intrinsics import float_bits, float_from_bits
 from fastspn.jit import Floats, kernel
 from fastspn.machine import require_memory
 from fastspn.markov.sweeps import FLOOR, Equations
@@ -20,6 +22,9 @@ _BLOCK = 1 << 10
 _RIDGE = 1e-10
 # No extrapolation changes an entry by more than a factor of 7.
 _LONGEST_JUMP = 1.5
+# Steps that move more of the probability than this are too far from linear to extrapolate from.
+_LINEAR = 0.3
+_SIGN = np.uint64(1 << 63)
 _VECTORISE = {"reassoc", "contract", "nsz", "nnan", "ninf"}
 
 History = NDArray[np.float32]
@@ -68,7 +73,7 @@ class Accelerator:
 
         def compare(start: int, stop: int) -> Floats:
             found = np.zeros(slots + 4)
-            _compare(step, self._history[:slots], slot, found, start, stop)
+            _compare(step, self._history[:slots], slot, found, np.empty(_BLOCK), start, stop)
             return found
 
         parts = np.array(self._pieces.run(compare))
@@ -76,7 +81,7 @@ class Accelerator:
         relative, growth = (self._peers.largest(float(largest)) for largest in parts[:, -2:].max(axis=0))
         self._products[slot] = self._products[:, slot] = products
         stretch = self._moved / (bend + np.finfo(float).eps) if self._usable else 1.0
-        self._steps, self._usable = self._steps + 1, self._usable + 1
+        self._steps, self._usable = self._steps + 1, self._usable + 1 if total < _LINEAR else 1
         return Change(float(total), relative, growth, float(stretch))
 
     def advance(self, step: Step) -> None:
@@ -89,7 +94,8 @@ class Accelerator:
         weights[recent] = shares
         weights[recent[-1]] -= 1
         weights[slots + recent[:-1]] = -np.cumsum(shares[:-1])
-        moves = self._pieces.run(_mix, step, self._history, weights, slots + recent[-1])
+        mix = partial(_mix, step, self._history, weights, slots + recent[-1])
+        moves = self._pieces.run(lambda start, stop: mix(np.empty(_BLOCK, np.float32), start, stop))
         self._moved = float(self._peers.total(np.array([sum(moves)]))[0])
 
 
@@ -104,49 +110,52 @@ def _cancelling_shares(products: Floats) -> Floats:
 
 
 @kernel(fastmath=_VECTORISE)
-def _compare(step: Step, changes: History, slot: int, found: Floats, low: int, high: int) -> None:
+def _compare(
+    step: Step, changes: History, slot: int, found: Floats, weighted: Floats, low: int, high: int
+) -> None:
     """Store the change. Find its products with the others, its sum, its bend and its two largest entries."""
-    vector, image, scale = step
-    slots = len(changes)
-    change, previous = changes[slot], changes[slot - 1]
+    slots, total, bend = len(changes), 0.0, 0.0
+    # Only maxima of integers are vectorised, and positive floats rank as their bits do.
+    relative = growth = np.uint64(0)
     for start in range(low, high, _BLOCK):
-        block = range(np.uint64(start), np.uint64(min(start + _BLOCK, high)))
-        total = bend = relative = growth = 0.0
-        for state in block:
-            old, new = vector[state], max(scale * image[state], FLOOR)
+        stop = min(start + _BLOCK, high)
+        vector, image = step.vector[start:stop], step.image[start:stop]
+        change, previous = changes[slot, start:stop], changes[slot - 1, start:stop]
+        for state in range(len(vector)):
+            old, new = vector[state], max(step.scale * image[state], FLOOR)
             ratio = 2 * (new - old) / (new + old)
-            change[state] = ratio
+            change[state], weighted[state] = ratio, new * np.float32(ratio)
             total += abs(new - old)
             bend += new * abs(ratio - previous[state])
-            relative = max(relative, abs(ratio) if new > SIGNIFICANT else 0.0)
-            growth = max(growth, ratio)
-        found[slots] += total
-        found[slots + 1] += bend
-        found[slots + 2], found[slots + 3] = max(found[slots + 2], relative), max(found[slots + 3], growth)
+            relative = max(relative, float_bits(abs(ratio) if new > SIGNIFICANT else 0.0))
+            growth = max(growth, float_bits(ratio if ratio > 0 else 0.0) & ~_SIGN)
         for other in range(slots):
-            row, product = changes[other], 0.0
-            for state in block:
-                product += image[state] * change[state] * row[state]
-            found[other] += product * scale
+            row, product = changes[other, start:stop], 0.0
+            for state in range(len(row)):
+                product += weighted[state] * row[state]
+            found[other] += product
+    found[slots], found[slots + 1] = total, bend
+    found[slots + 2], found[slots + 3] = float_from_bits(relative), float_from_bits(growth)
 
 
 @kernel(fastmath=_VECTORISE)
-def _mix(step: Step, history: History, weights: History, slot: int, low: int, high: int) -> float:
+def _mix(
+    step: Step, history: History, weights: History, slot: int, jumps: History, low: int, high: int
+) -> float:
     """Move by the weighted rows of the history, store the move in row `slot`, and return its size."""
-    vector, image, scale = step
-    move, total = history[slot], 0.0
+    total = 0.0
     for start in range(low, high, _BLOCK):
-        block = range(np.uint64(start), np.uint64(min(start + _BLOCK, high)))
-        for state in block:
-            move[state] = 0
+        stop = min(start + _BLOCK, high)
+        vector, image, move = step.vector[start:stop], step.image[start:stop], history[slot, start:stop]
+        for state in range(len(vector)):
+            jumps[state] = 0
         for other in range(len(weights)):
-            row, weight = history[other], weights[other]
-            if weight:
-                for state in block:
-                    move[state] += weight * row[state]
-        for state in block:
-            jump = min(max(np.float64(move[state]), -_LONGEST_JUMP), _LONGEST_JUMP)
-            old, new = vector[state], max(scale * image[state] * (2 + jump) / (2 - jump), FLOOR)
+            row, weight = history[other, start:stop], weights[other]
+            for state in range(len(row) if weight else 0):
+                jumps[state] += weight * row[state]
+        for state in range(len(vector)):
+            jump = min(max(np.float64(jumps[state]), -_LONGEST_JUMP), _LONGEST_JUMP)
+            old, new = vector[state], max(step.scale * image[state] * (2 + jump) / (2 - jump), FLOOR)
             move[state] = 2 * (new - old) / (new + old)
             total += abs(new - old)
             vector[state] = image[state] = new

@@ -1,5 +1,6 @@
 """A continuous-time Markov chain in compressed sparse rows."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastspn.errors import ModelError
+from fastspn.intrinsics import short_range
 from fastspn.jit import Flags, Floats, Indices, Ints, inline, kernel
 from fastspn.machine import require_memory
 from fastspn.markov.pieces import Pieces, slices
@@ -51,10 +53,19 @@ def rate_at(rows: Rows, entry: int) -> float:
 
 
 @inline
-def entries_of(rows: Rows, state: int | np.integer) -> range:
+def entries_of(rows: Rows, state: int | np.integer) -> Iterable[int]:
     """The entries of one row. They are unsigned, which spares the test for a negative index."""
     row = np.uint64(state)
-    return range(np.uint64(rows.offsets[row]), np.uint64(rows.offsets[row + np.uint64(1)]))
+    return short_range(np.uint64(rows.offsets[row]), np.uint64(rows.offsets[row + np.uint64(1)]))
+
+
+@inline
+def row_product(rows: Rows, vector: Floats, state: int | np.integer) -> float:
+    """The sum over a row of each rate times the vector's entry for its column."""
+    total = 0.0
+    for entry in entries_of(rows, state):
+        total += rate_at(rows, entry) * vector[rows.columns[entry]]
+    return total
 
 
 class Chain:

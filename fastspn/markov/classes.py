@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from fastspn.intrinsics import short_range
 from fastspn.jit import Flags, Indices, Ints, kernel
 from fastspn.machine import require_memory
 from fastspn.markov.chain import Chain
@@ -167,7 +168,7 @@ def _mark_returning(
         state = np.uint64(stop - 1 - step if backward else start + step)
         if returns[state] != followed[state]:
             followed[state] = True
-            for entry in range(np.uint64(offsets[state]), np.uint64(offsets[state + np.uint64(1)])):
+            for entry in short_range(np.uint64(offsets[state]), np.uint64(offsets[state + np.uint64(1)])):
                 returns[columns[entry]] = True
 
 

@@ -30,6 +30,11 @@ class Pieces:
         self._rounds = 1 + self.work // (2 * SLICE * self.threads)
         self._cuts = _cuts(offsets, self.threads * self._rounds)
 
+    @property
+    def ranges(self) -> list[tuple[int, int]]:
+        """The rows of each thread."""
+        return list(pairwise(self._cuts[:: self._rounds]))
+
     def run(self, work: Callable[..., Any], *arguments: Any, backward: bool = False) -> list[Any]:
         """The results of `work(*arguments, start, stop)` for every piece."""
         return self.run_owned(

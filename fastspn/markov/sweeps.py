@@ -1,12 +1,12 @@
 """Gauss-Seidel sweeps and products for a matrix that is a diagonal minus the rates of a chain."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from fastspn.jit import Floats, Ints, inline, kernel
-from fastspn.markov.chain import SPAN_BLOCK, Chain, Rows, column_spans, entries_of, rate_at
+from fastspn.jit import Floats, Ints, inline, kernel, subroutine
+from fastspn.markov.chain import SPAN_BLOCK, Chain, Rows, column_spans, entries_of, rate_at, row_product
 from fastspn.markov.peers import ALONE, Peers
 from fastspn.markov.pieces import Pieces
 
@@ -44,7 +44,7 @@ class Equations:
         Without sources the vector is a distribution and stays positive. A thread sees the states of other
         threads as they were before the sweep, so the result does not depend on timing.
         """
-        before = self.with_halo(vector) if self._shared else vector
+        before = self._as_others_see(vector) if self._shared else vector
         sweep = _Sweep(self.diagonal, sources, before, self._spans, backward, inertia)
         self.pieces.run_owned(partial(_relax, self.rows, sweep, vector), backward=backward)
 
@@ -60,6 +60,33 @@ class Equations:
         self.pieces.run(lambda start, stop: np.copyto(self._snapshot[start:stop], vector[start:stop]))
         self.peers.refresh(self._snapshot)
         return self._snapshot
+
+    def _as_others_see(self, vector: Floats) -> Floats:
+        """As `with_halo`, but among threads alone only the entries that one reads from another."""
+        if self.peers.processes > 1:
+            return self.with_halo(vector)
+
+        def copy(start: int, stop: int) -> None:
+            for low, high in self._borders:
+                part = slice(max(start, low), min(stop, high))
+                self._snapshot[part] = vector[part]
+
+        self.pieces.run(copy)
+        return self._snapshot
+
+    @cached_property
+    def _borders(self) -> list[tuple[int, int]]:
+        """Disjoint ranges that hold all the columns that any thread reads outside its own rows."""
+        reads = []
+        for low, high in self.pieces.ranges:
+            spans = self._spans[low // SPAN_BLOCK : -(-high // SPAN_BLOCK)]
+            reads += [(int(spans[:, 0].min(initial=low)), low), (high, int(spans[:, 1].max(initial=0)) + 1)]
+        borders, covered = [], 0
+        for low, high in sorted(reads):
+            if high > max(low, covered):
+                borders.append((max(low, covered), high))
+                covered = high
+        return borders
 
     def sum(self, vector: Floats) -> float:
         """The sum of a vector over all processes."""
@@ -80,36 +107,44 @@ class _Sweep(NamedTuple):
 def _relax(rows: Rows, sweep: _Sweep, vector: Floats, low: int, high: int, start: int, stop: int) -> None:
     """Relax the rows from `start` to `stop`, of a thread that owns those from `low` to `high`."""
     first, last, spans = start // SPAN_BLOCK, (stop - 1) // SPAN_BLOCK, sweep.spans
-    usual = (len(rows.codes) > 0) & (len(sweep.sources) == 0) & (not sweep.backward)
     for step in range(last - first + 1):
         block = last - step if sweep.backward else first + step
         states = max(start, block * SPAN_BLOCK), min(stop, (block + 1) * SPAN_BLOCK)
-        mixed = len(spans) > 0 and not (low <= spans[block, 0] and spans[block, 1] < high)
-        # In the first two calls the compiler knows these cases, and leaves their tests out of the loops.
-        if usual and not mixed:
-            _relax_block(rows, sweep, vector, states, (low, high), False)
-        elif usual:
-            _relax_block(rows, sweep, vector, states, (low, high), True)
+        if len(spans) > 0 and not (low <= spans[block, 0] and spans[block, 1] < high):
+            _relax_border(rows, sweep, vector, states, (low, high))
         else:
-            _relax_block(rows, sweep, vector, states, (low, high), mixed)
+            _relax_inside(rows, sweep, vector, states)
 
 
-@inline
-def _relax_block(
-    rows: Rows, sweep: _Sweep, vector: Floats, states: tuple[int, int], own: tuple[int, int], mixed: bool
+@subroutine
+def _relax_inside(rows: Rows, sweep: _Sweep, vector: Floats, states: tuple[int, int]) -> None:
+    """Relax a block that reads only the thread's own states."""
+    for step in range(states[1] - states[0]):
+        state = np.uint64(states[1] - 1 - step if sweep.backward else states[0] + step)
+        _update(sweep, vector, state, row_product(rows, vector, state))
+
+
+@subroutine
+def _relax_border(
+    rows: Rows, sweep: _Sweep, vector: Floats, states: tuple[int, int], own: tuple[int, int]
 ) -> None:
-    diagonal, sources, before, _, backward, inertia = sweep
-    (start, stop), first, owned = states, np.uint32(own[0]), np.uint32(own[1] - own[0])
-    for step in range(stop - start):
-        state = np.uint64(stop - 1 - step if backward else start + step)
-        inflow = sources[state] if len(sources) else 0.0
+    first, owned = np.uint32(own[0]), np.uint32(own[1] - own[0])
+    for step in range(states[1] - states[0]):
+        state = np.uint64(states[1] - 1 - step if sweep.backward else states[0] + step)
+        inflow = 0.0
         for entry in entries_of(rows, state):
             column = rows.columns[entry]
             # The unsigned difference tests both ends of the range at once.
-            foreign = mixed and np.uint32(column - first) >= owned
-            inflow += rate_at(rows, entry) * (before[column] if foreign else vector[column])
-        value = inflow * ((1 - inertia) / diagonal[state]) + inertia * vector[state]
-        vector[state] = value if len(sources) else max(value, FLOOR)
+            known = sweep.before if np.uint32(column - first) >= owned else vector
+            inflow += rate_at(rows, entry) * known[column]
+        _update(sweep, vector, state, inflow)
+
+
+@inline
+def _update(sweep: _Sweep, vector: Floats, state: np.uint64, inflow: float) -> None:
+    inflow += sweep.sources[state] if len(sweep.sources) else -0.0
+    value = inflow * ((1 - sweep.inertia) / sweep.diagonal[state]) + sweep.inertia * vector[state]
+    vector[state] = FLOOR if value < FLOOR and not len(sweep.sources) else value
 
 
 @kernel
@@ -117,7 +152,4 @@ def _find_residual(
     rows: Rows, diagonal: Floats, vector: Floats, result: Floats, start: int, stop: int
 ) -> None:
     for state in range(start, stop):
-        inflow = 0.0
-        for entry in entries_of(rows, state):
-            inflow += rate_at(rows, entry) * vector[rows.columns[entry]]
-        result[state] = inflow - diagonal[state] * vector[state]
+        result[state] = row_product(rows, vector, state) - diagonal[state] * vector[state]

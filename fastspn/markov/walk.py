@@ -19,7 +19,7 @@ from fastspn.markov.blocks import (
     settle,
     states_of,
 )
-from fastspn.markov.chain import Rows, entries_of, rate_at
+from fastspn.markov.chain import Rows, row_product
 from fastspn.markov.peers import ALONE, Peers
 from fastspn.markov.pieces import SLICE
 from fastspn.progress import report
@@ -168,9 +168,7 @@ def _add_block(vector: Floats, weights: Floats, sums: Floats, block: int) -> Non
 def _step_block(rows: Rows, exits: Floats, rate: float, old: Floats, new: Floats, block: int) -> float:
     mass, scale = 0.0, 1 / rate
     for state in states_of(block, len(exits)):
-        flow = (rate - exits[state]) * old[state]
-        for entry in entries_of(rows, state):
-            flow += rate_at(rows, entry) * old[rows.columns[entry]]
+        flow = (rate - exits[state]) * old[state] + row_product(rows, old, state)
         new[state] = flushed(flow * scale)
         mass += abs(flow)
     return mass * scale

@@ -61,19 +61,21 @@ def _widen(
     """
     least, grown = 1.0, False
     for step in range(stop - start):
-        state = stop - 1 - step if backward else start + step
-        width, largest = widths[state], 0.0
+        state = np.uint64(stop - 1 - step if backward else start + step)
+        width, largest, narrowest = widths[state], 0.0, np.inf
         for entry in entries_of(rows, state):
             column = rows.columns[entry]
-            flow = vector[column] * rate_at(rows, entry)
-            width, largest = max(width, min(flow, widths[column])), max(largest, flow)
+            flow, other = vector[column] * rate_at(rows, entry), widths[column]
+            width, largest = max(width, min(flow, other)), max(largest, flow)
+            narrowest = min(narrowest, other if flow > _WORTHWHILE * other else np.inf)
         grown |= width > _WORTHWHILE * widths[state]
         widths[state] = width
-        for entry in entries_of(rows, state):
-            column = rows.columns[entry]
-            offer = min(width, vector[column] * rate_at(rows, entry))
-            if offer > _WORTHWHILE * widths[column]:
-                widths[column], grown = offer, True
+        if min(width, largest) > _WORTHWHILE * narrowest:
+            for entry in entries_of(rows, state):
+                column = rows.columns[entry]
+                offer = min(width, vector[column] * rate_at(rows, entry))
+                if offer > _WORTHWHILE * widths[column]:
+                    widths[column], grown = offer, True
         if width < below:
             least = min(least, width / largest)
     return least, grown
