@@ -23,9 +23,12 @@ from typing import Any, NamedTuple
 from benchmarks.memory import peak_bytes
 
 HORIZON = 10.0
-# Storm's fast mode stops at a relative change of 1e-6, which bounds no error.
+# Storm's fast mode stops at a relative change of 1e-6, which bounds no error. Where its answer is further off
+# than this, it must agree once it is told to stop later. That run is not timed.
 STORM_ACCURACY = 1e-4
 OUR_ACCURACY = 1e-8
+# Seconds within which either tool may start another run.
+PATIENCE = 10
 
 
 class Case(NamedTuple):
@@ -99,13 +102,16 @@ def run_fastspn(name: str, size: int, threads: int | None, transient: bool, tol:
         return Run(space.num_states, float(value), built - start, time.perf_counter() - built)
 
     run(2)
-    return best_of(lambda: run(size), 0 if tol else 5)
+    return best_of(lambda: run(size), 0 if tol else PATIENCE)
 
 
-def run_storm(name: str, size: int, path: str, translated: bool, transient: bool) -> Run:
+def run_storm(name: str, size: int, path: str, translated: bool, transient: bool, tol: float = 0) -> Run:
     import stormpy
 
-    case = CASES[name]
+    stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
+    case, environment = CASES[name], stormpy.Environment()
+    if tol:
+        environment.solver().native().precision = stormpy.Rational(tol)
     query = case.transient_query if transient else case.steady_query
     if translated:
         query = 'R{"asked"}=? [I=T]' if transient else 'R{"asked"}=? [S]'
@@ -120,13 +126,12 @@ def run_storm(name: str, size: int, path: str, translated: bool, transient: bool
         model = stormpy.build_model(program, properties)
         built = time.perf_counter()
         result = stormpy.model_checking(
-            model, properties[0], only_initial_states=True, environment=stormpy.Environment()
+            model, properties[0], only_initial_states=True, environment=environment
         )
-        return Run(
-            model.nr_states, result[model.initial_states[0]], built - start, time.perf_counter() - built
-        )
+        value = result.get_value(model.initial_states[0])
+        return Run(model.nr_states, value, built - start, time.perf_counter() - built)
 
-    return best_of(run, 3)
+    return best_of(run, 0 if tol else PATIENCE)
 
 
 def first_answer() -> float:
@@ -156,20 +161,21 @@ def storm_model(name: str, size: int, transient: bool, models: Path, scratch: Pa
     return str(scratch / "model.prism"), True
 
 
-def compare(name: str, size: int, transient: bool, model: tuple[str, bool]) -> tuple[Run, Run, Run]:
-    """Storm's run, and ours on one thread and on all. Exits if they disagree."""
+def compare(name: str, size: int, transient: bool, model: tuple[str, bool]) -> tuple[Run, ...]:
+    """A tight solve, Storm's run, and ours on one thread and on all. Exits if they disagree."""
     # This run also compiles what the model needs.
     exact = apart(run_fastspn, name, size, None, transient, 1e-12)
     storm = apart(run_storm, name, size, *model, transient)
     one, many = (apart(run_fastspn, name, size, threads, transient) for threads in (1, None))
+    agrees = math.isclose(storm.value, exact.value, rel_tol=STORM_ACCURACY)
     for who, run, accuracy in (
-        ("Storm", storm, STORM_ACCURACY),
+        ("Storm", storm if agrees else apart(run_storm, name, size, *model, transient, 1e-9), STORM_ACCURACY),
         ("we", one, OUR_ACCURACY),
         ("we", many, OUR_ACCURACY),
     ):
         if run.states != exact.states or not math.isclose(run.value, exact.value, rel_tol=accuracy):
             sys.exit(f"{name} {size}: {who} found {run[:2]}, but a tighter solve found {exact[:2]}")
-    return storm, one, many
+    return exact, storm, one, many
 
 
 def print_row(cells: Iterable[object]) -> None:
@@ -179,25 +185,24 @@ def print_row(cells: Iterable[object]) -> None:
 def print_table(names: list[str], transient: bool, quick: bool, models: Path, scratch: Path) -> None:
     print(f"\n{f'Transient, at time {HORIZON:g}' if transient else 'Steady state'}:\n")
     print_row(
-        ["Model", "Tool", "Build (s)", "Solve (s)", "Total (s)", "Peak (MB)", "Build ratio", "Total ratio"]
+        ["Model", "Tool", "Build (s)", "Solve (s)", "Total (s)", "Peak (MB)", "Error", "Build", "Total"]
     )
-    print_row(["---"] * 2 + ["--:"] * 6)
+    print_row(["---"] * 2 + ["--:"] * 7)
     ratios: dict[str, list[tuple[float, float]]] = {"1 thread": [], "all threads": []}
     for name in names:
         size = CASES[name].quick_size if quick else CASES[name].size
         model = storm_model(name, size, transient, models, scratch)
-        storm, *ours = compare(name, size, transient, model)
+        exact, storm, *ours = compare(name, size, transient, model)
         for tool, run in zip(("Storm" + "*" * model[1], *ratios), (storm, *ours), strict=True):
             cells = [f"{name} {size} ({run.states:,})" if run is storm else "", tool]
-            cells += [f"{seconds:.3g}" for seconds in (run.build, run.solve, run.total)] + [
-                f"{run.peak / 2**20:,.0f}"
-            ]
+            cells += [f"{seconds:.3g}" for seconds in (run.build, run.solve, run.total)]
+            cells += [f"{run.peak / 2**20:,.0f}", f"{abs(run.value / exact.value - 1):.0e}"]
             if run is not storm:
                 ratios[tool].append((storm.build / run.build, storm.total / run.total))
-            print_row(cells + (["", ""] if run is storm else [f"{ratio:.1f}" for ratio in ratios[tool][-1]]))
+            print_row(cells + (["", ""] if run is storm else [f"{ratio:.1f}x" for ratio in ratios[tool][-1]]))
     for tool, pairs in ratios.items():
-        means = [f"**{statistics.geometric_mean(column):.1f}**" for column in zip(*pairs, strict=True)]
-        print_row(["geometric mean", tool, "", "", "", "", *means])
+        means = [f"**{statistics.geometric_mean(column):.1f}x**" for column in zip(*pairs, strict=True)]
+        print_row(["geometric mean", tool, *[""] * 5, *means])
 
 
 def main() -> None:
