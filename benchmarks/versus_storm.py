@@ -23,9 +23,9 @@ from typing import Any, NamedTuple
 from benchmarks.memory import peak_bytes
 
 HORIZON = 10.0
-# Storm's fast mode stops at a relative change of 1e-6, which bounds no error. Where its answer is further off
-# than this, it must agree once it is told to stop later. That run is not timed.
-STORM_ACCURACY = 1e-4
+# Storm's fast mode stops at a relative change of 1e-6, which bounds no error: on FMS it grows with the size,
+# to 2e-4. Its sound mode is too slow for the full sizes, and checks the small ones.
+FAST_ACCURACY, SOUND_ACCURACY = 1e-3, 2e-6
 OUR_ACCURACY = 1e-8
 # Seconds within which either tool may start another run.
 PATIENCE = 10
@@ -105,13 +105,11 @@ def run_fastspn(name: str, size: int, threads: int | None, transient: bool, tol:
     return best_of(lambda: run(size), 0 if tol else PATIENCE)
 
 
-def run_storm(name: str, size: int, path: str, translated: bool, transient: bool, tol: float = 0) -> Run:
+def run_storm(name: str, size: int, path: str, translated: bool, transient: bool, sound: bool = False) -> Run:
     import stormpy
 
     stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
-    case, environment = CASES[name], stormpy.Environment()
-    if tol:
-        environment.solver().native().precision = stormpy.Rational(tol)
+    case, environment = CASES[name], stormpy.environments.sound() if sound else stormpy.Environment()
     query = case.transient_query if transient else case.steady_query
     if translated:
         query = 'R{"asked"}=? [I=T]' if transient else 'R{"asked"}=? [S]'
@@ -131,7 +129,7 @@ def run_storm(name: str, size: int, path: str, translated: bool, transient: bool
         value = result.get_value(model.initial_states[0])
         return Run(model.nr_states, value, built - start, time.perf_counter() - built)
 
-    return best_of(run, 0 if tol else PATIENCE)
+    return best_of(run, 0 if sound else PATIENCE)
 
 
 def first_answer() -> float:
@@ -167,15 +165,25 @@ def compare(name: str, size: int, transient: bool, model: tuple[str, bool]) -> t
     exact = apart(run_fastspn, name, size, None, transient, 1e-12)
     storm = apart(run_storm, name, size, *model, transient)
     one, many = (apart(run_fastspn, name, size, threads, transient) for threads in (1, None))
-    agrees = math.isclose(storm.value, exact.value, rel_tol=STORM_ACCURACY)
-    for who, run, accuracy in (
-        ("Storm", storm if agrees else apart(run_storm, name, size, *model, transient, 1e-9), STORM_ACCURACY),
-        ("we", one, OUR_ACCURACY),
-        ("we", many, OUR_ACCURACY),
-    ):
-        if run.states != exact.states or not math.isclose(run.value, exact.value, rel_tol=accuracy):
-            sys.exit(f"{name} {size}: {who} found {run[:2]}, but a tighter solve found {exact[:2]}")
+    check(f"Storm on {name} {size}", storm, exact, FAST_ACCURACY)
+    for run in (one, many):
+        check(f"fastspn on {name} {size}", run, exact, OUR_ACCURACY)
     return exact, storm, one, many
+
+
+def check_small(name: str, transient: bool, models: Path, scratch: Path) -> None:
+    """Compare with Storm's sound mode, at a size that it can manage."""
+    size = CASES[name].quick_size
+    storm = apart(
+        run_storm, name, size, *storm_model(name, size, transient, models, scratch), transient, True
+    )
+    ours = apart(run_fastspn, name, size, None, transient, 1e-12)
+    check(f"Storm's sound mode on {name} {size}", storm, ours, SOUND_ACCURACY)
+
+
+def check(who: str, run: Run, exact: Run, accuracy: float) -> None:
+    if run.states != exact.states or not math.isclose(run.value, exact.value, rel_tol=accuracy):
+        sys.exit(f"{who} found {run[:2]}, but a tight solve found {exact[:2]}")
 
 
 def print_row(cells: Iterable[object]) -> None:
@@ -193,6 +201,8 @@ def print_table(names: list[str], transient: bool, quick: bool, models: Path, sc
         size = CASES[name].quick_size if quick else CASES[name].size
         model = storm_model(name, size, transient, models, scratch)
         exact, storm, *ours = compare(name, size, transient, model)
+        if not math.isclose(storm.value, exact.value, rel_tol=SOUND_ACCURACY) and CASES[name].constant:
+            check_small(name, transient, models, scratch)
         for tool, run in zip(("Storm" + "*" * model[1], *ratios), (storm, *ours), strict=True):
             cells = [f"{name} {size} ({run.states:,})" if run is storm else "", tool]
             cells += [f"{seconds:.3g}" for seconds in (run.build, run.solve, run.total)]
