@@ -30,7 +30,7 @@ STAGE = "uniformization"
 _STATE_COST = 4
 # A shorter step is done sooner than another thread wakes.
 _WORK_PER_THREAD = 1 << 17
-# With more than this share of the blocks held, a shared step simply visits them all.
+# With more than this share of the blocks held, a long step simply visits them all.
 _CROWDED = 0.8
 
 
@@ -117,7 +117,7 @@ class Walk:
             load = int(self.work)
             team = max(1, min(threads, load // _WORK_PER_THREAD))
             parts = team * (1 + load // (8 * SLICE * team))
-            if parts == 1 and self.peers.processes == 1:
+            if parts == 1 and self.peers.processes == 1 and not (load > _WORK_PER_THREAD and self._crowded):
                 done, fastest = work(self.blocks, self._vectors, stride)
             else:
                 one_step = stride._replace(stop=stride.first + 1, parts=parts)
@@ -129,17 +129,20 @@ class Walk:
             report(STAGE, self.steps, self.goal)
         return self.peers.total(dropped.sum(axis=0))
 
+    @property
+    def _crowded(self) -> bool:
+        """Whether mass is nearly everywhere. Following the links of blocks then costs more than it saves."""
+        return bool(np.count_nonzero(self.blocks.held[self.steps % 2]) > _CROWDED * self.num_blocks)
+
     def _share_step(self, work: StepKernel, stride: Stride, dropped: Floats) -> float:
         """One step, by a thread for each row of `dropped`. Returns the greatest exit rate held after it."""
         side, blocks, team = self.steps % 2, self.blocks, len(dropped)
-        # With mass nearly everywhere, threads would fight over flags that end up set anyway.
-        if crowded := np.count_nonzero(blocks.held[side]) > _CROWDED * self.num_blocks:
+        if crowded := self._crowded:
             blocks = blocks._replace(offsets=self._no_links)
 
         def take_part(turn: int, thread: int) -> float:
-            return work(blocks, self._vectors, stride._replace(part=turn + thread, dropped=dropped[thread]))[
-                1
-            ]
+            own = stride._replace(part=turn + thread, dropped=dropped[thread])
+            return work(blocks, self._vectors, own)[1]
 
         rounds = [in_parallel(partial(take_part, turn), team) for turn in range(0, stride.parts, team)]
         if crowded:
