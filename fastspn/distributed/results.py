@@ -52,7 +52,7 @@ class OwnStates(StateSpace):
 
     def __init__(self, ranks: Ranks, shard: Shard) -> None:
         super().__init__(None, shard.markings, _Share(ranks, shard), shard.initial)  # type: ignore[arg-type]
-        self._ranks = ranks
+        self._ranks, self._halo_size = ranks, shard.halo.halo  # The benchmarks report the halo.
 
     @cached_property
     def generator(self) -> NoReturn:
