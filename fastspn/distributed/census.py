@@ -32,22 +32,29 @@ class _Routing(NamedTuple):
 
 
 class Census(Search):
-    """In each round, a rank expands a batch of its own markings and sends the successors to their owners."""
+    """In each round, a rank expands a batch of its own markings and sends the successors to their owners.
+
+    A level, the markings at one distance from the start, is finished before the next is begun.
+    """
 
     def __init__(self, model: Model, ranks: Ranks, budget: Budget, *, eliminating: bool) -> None:
         super().__init__(model, Keep.NOTHING, budget, eliminating=eliminating)
         self.ranks = ranks
         self._size = 0
-        self._sizes_after_round = [0]
+        self._level_ends = [0]
         self._multipliers = np.random.default_rng(0).integers(2**64, size=len(model.places), dtype=np.uint64)
 
     @property
     def size(self) -> int:
         return self._size
 
+    def levels(self) -> Ints:
+        """The bounds of the levels among the `numbers`."""
+        return self.ranks.total(self._level_ends)
+
     def numbers(self) -> Ints:
-        """The place of each own marking in the order of discovery over all ranks. They rise."""
-        ends = np.array(self._sizes_after_round)
+        """The place of each own marking in the order of levels, and then of ranks. They rise."""
+        ends = np.array(self._level_ends)
         found = np.diff(ends)
         by_all, up_to_here = self.ranks.total(found), self.ranks.total_so_far(found)
         starts = np.cumsum(by_all) - by_all + up_to_here - found
@@ -75,14 +82,16 @@ class Census(Search):
                 self._first = self.packed
                 self.forget_states()
                 self._hand_over(self._first.words[: len(self._first) * (self.ranks.rank == 0)])
+                self._level_ends.append(len(self.markings))
             return True
         expander, spill = self._expanders[0], np.zeros(self.layout.width, np.uint64)
+        level = self.markings[self.tally["rows"] : self._level_ends[-1]]
         try:
-            arcs, successors = expander.expand(self.markings[self.tally["rows"] :][:_ROUND])
+            arcs, successors = expander.expand(level[:_ROUND])
         except FieldOverflow as overflow:
             spill = np.bitwise_or.reduce(overflow.markings)
-        waiting, self._size, overflows = self.ranks.total(
-            [self.waiting, len(self.markings), int(spill.any())]
+        waiting, unfinished, self._size, overflows = self.ranks.total(
+            [self.waiting, len(level) > _ROUND, len(self.markings), spill.any()]
         ).tolist()
         self.budget.check(states=self._size)
         if overflows:
@@ -95,6 +104,8 @@ class Census(Search):
             self.tally["dead"] += np.count_nonzero(degrees == 0)
             self.tally["vanishing"] += 0 if self.eliminating else expander.chunk["vanishing"]
             self._hand_over(successors)
+            if not unfinished:
+                self._level_ends.append(len(self.markings))
         return waiting > 0
 
     def _hand_over(self, markings: Words) -> None:
@@ -103,7 +114,6 @@ class Census(Search):
         while in_python(room_in)(self.found.states) < len(received):
             self.found = self.found._replace(states=self.budget.grown_table(self.found.states))
         numbers_in(self.found.states, received)
-        self._sizes_after_round.append(len(self.markings))
 
     def _by_owner(self, markings: Words) -> tuple[Ints, Ints]:
         """The order that groups markings by owner, and the size of each group."""

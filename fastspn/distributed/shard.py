@@ -23,6 +23,9 @@ from fastspn.statespace.markings import Markings
 from fastspn.statespace.search import Search
 from fastspn.statespace.table import table_of
 
+# A narrower level stays in the cache in any order.
+_WIDE_LEVEL = 1 << 10
+
 
 class Shard(NamedTuple):
     """The own states, from number `first` of `total` on, with the rates into and out of each."""
@@ -75,10 +78,12 @@ class _OwnRows(Search):
 
 def build_shard(census: Census, budget: Budget) -> Shard:
     """This rank's part of the chain of a finished census, which must have a state for each rank."""
-    ranks, numbers = census.ranks, census.numbers()
+    ranks = census.ranks
     bounds = np.array([census.size * rank // ranks.size for rank in range(ranks.size + 1)])
     first, size = int(bounds[ranks.rank]), int(np.diff(bounds)[ranks.rank])
-    search = _OwnRows(census, _deal(census, numbers, bounds), budget)
+    own, numbers = _deal(census, bounds)
+    search = _OwnRows(census, own, budget)
+    del own
     search.run()
     foreign, starts = (
         census.look_up(search.markings[size:], numbers),
@@ -93,24 +98,36 @@ def build_shard(census: Census, budget: Budget) -> Shard:
     exit_rates = Chain(rows_of(search.found.edges)).exit_rates
     halo = _trade_arcs(ranks, search, foreign, bounds)
     # Columns beyond the own states mean foreign targets here, and foreign sources once transposed.
-    outgoing = rows_of(search.found.edges)
-    square = outgoing._replace(
-        offsets=np.pad(outgoing.offsets, (0, max(0, len(foreign) - halo.halo)), "edge")
-    )
-    offsets, columns, codes, values = transpose(square)
+    offsets, columns, codes, values = transpose(rows_of(search.found.edges))
     end = offsets[size]
     incoming = Rows(offsets[: size + 1], columns[:end], codes[:end], values if len(codes) else values[:end])
     return Shard(markings, first, census.size, incoming, exit_rates, initial, halo)
 
 
-def _deal(census: Census, numbers: Ints, bounds: Ints) -> Words:
-    """The markings of this rank's run, in order."""
-    ranks, counts = census.ranks, np.diff(np.searchsorted(numbers, bounds))
+def _deal(census: Census, bounds: Ints) -> tuple[Words, Ints]:
+    """The markings of this rank's run, in order, and the number of each that it held in the census."""
+    ranks, numbers, first = census.ranks, census.numbers(), bounds[census.ranks.rank]
+    counts = np.diff(np.searchsorted(numbers, bounds))
     expected = ranks.incoming(counts)
     own = np.empty((expected.sum(), census.layout.width), np.uint64)
-    places = ranks.exchange(numbers, counts, expected) - bounds[ranks.rank]
+    places = ranks.exchange(numbers, counts, expected) - first
     own[places] = ranks.exchange(census.markings, counts, expected)
-    return own
+    sorted_places = _sort_levels(own, np.clip(census.levels() - first, 0, len(own)))
+    return own, ranks.exchange(sorted_places[places] + first, expected, counts)
+
+
+def _sort_levels(markings: Words, levels: Ints) -> Ints:
+    """Sort within each level, and return where each marking went.
+
+    A firing adds the same words to any marking, so the neighbours of sorted markings are in order too, and a
+    sweep reads its vector in streams. In the order that the hash leaves, it takes twice as long.
+    """
+    places = np.arange(len(markings))
+    for level in np.flatnonzero(np.diff(levels) > _WIDE_LEVEL):
+        start, stop = levels[level : level + 2]
+        order = start + np.lexsort(markings[start:stop].T)
+        markings[start:stop], places[order] = markings[order], np.arange(start, stop)
+    return places
 
 
 def _trade_arcs(ranks: Ranks, search: _OwnRows, foreign: Ints, bounds: Ints) -> Halo:
@@ -140,7 +157,8 @@ def _trade_arcs(ranks: Ranks, search: _OwnRows, foreign: Ints, bounds: Ints) -> 
         ranks.exchange(cut.targets, arc_counts, arcs_due),
         ranks.exchange(cut.rates, arc_counts, arcs_due),
     )
-    search.add_rows(degrees, targets, rates)
+    # Empty rows make the matrix square.
+    search.add_rows(np.pad(degrees, (0, max(0, len(foreign) - len(degrees)))), targets, rates)
     return halo
 
 

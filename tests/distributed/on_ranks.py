@@ -48,6 +48,11 @@ def check_answers():
         assert_same_figures(spn.distributed.transient(net, [0, 0.5, 4]), spn.transient(net, [0, 0.5, 4]))
 
 
+def check_levels_that_are_sorted_and_take_several_rounds():
+    net = spn.gallery.kanban(4)
+    assert spn.distributed.steady_state(net).mean("throughput") == pytest.approx(0.275889753105, rel=1e-9)
+
+
 def check_methods_and_shares():
     net = spn.gallery.kanban(2)
     alone = spn.steady_state(net)
