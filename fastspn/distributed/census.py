@@ -91,7 +91,7 @@ class Census(Search):
         except FieldOverflow as overflow:
             spill = np.bitwise_or.reduce(overflow.markings)
         waiting, unfinished, self._size, overflows = self.ranks.total(
-            [self.waiting, len(level) > _ROUND, len(self.markings), spill.any()]
+            [self.waiting, int(len(level) > _ROUND), len(self.markings), int(spill.any())]
         ).tolist()
         self.budget.check(states=self._size)
         if overflows:
