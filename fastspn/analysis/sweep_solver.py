@@ -19,7 +19,8 @@ from fastspn.net.model import Model
 from fastspn.net.net import Net
 from fastspn.net.resolve import resolve
 from fastspn.net.syntax import unparse
-from fastspn.statespace.rerating import rerated
+from fastspn.statespace.budget import Budget
+from fastspn.statespace.rerating import rerated, retraced
 from fastspn.statespace.space import StateSpace, explore
 
 
@@ -94,9 +95,11 @@ class PointSolver:
             self._space = space
             return space
         # The old chain goes before the new one is built.
-        markings, self._space = self._space.packed.words if self._space else np.empty(0), None
-        self._space = explore(model, max_states=self._study.max_states, max_memory=self._study.max_memory)
-        if not np.array_equal(markings, self._space.packed.words):
+        known, self._space = self._space.packed if self._space else None, None
+        states, memory = self._study.max_states, self._study.max_memory
+        space = None if known is None else retraced(known, model, Budget(states, memory))
+        self._space = space or explore(model, max_states=states, max_memory=memory)
+        if known is None or not np.array_equal(known.words, self._space.packed.words):
             self._continuation = Continuation()
         return self._space
 

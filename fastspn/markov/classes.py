@@ -133,10 +133,16 @@ def periods(graph: Graph, classes: Classes) -> Ints:
     return result
 
 
+def follow_from_first(incoming: Graph, first: int = 1) -> bool:
+    """Whether each state after the `first` ones is entered from an earlier one, and so can be reached."""
+    offsets, columns = incoming.offsets, incoming.columns
+    return all(_follow_earlier(offsets, columns, max(start, first), stop) for start, stop in slices(offsets))
+
+
 def _evidently_irreducible(incoming: Graph) -> bool:
     """A proof by passes in memory order, for states numbered as they were discovered from state 0."""
     offsets, columns, ranges = incoming.offsets, incoming.columns, slices(incoming.offsets)
-    if not all(_follow_earlier(offsets, columns, start, stop) for start, stop in ranges):
+    if not follow_from_first(incoming):
         return False
     returns, followed = np.zeros((2, len(offsets) - 1), np.bool_)
     returns[0] = True
@@ -153,8 +159,8 @@ def _evidently_irreducible(incoming: Graph) -> bool:
 
 @kernel
 def _follow_earlier(offsets: Ints, columns: Indices, start: int, stop: int) -> bool:
-    """Whether the first arc into each state, except state 0, comes from an earlier one."""
-    for state in range(max(start, 1), stop):
+    """Whether the first arc into each state comes from an earlier one."""
+    for state in range(start, stop):
         if offsets[state] == offsets[state + 1] or columns[offsets[state]] >= state:
             return False
     return True

@@ -44,6 +44,7 @@ def assert_as_separate(net, grid, **options):
         alone = spn.steady_state(net.with_constants(point), **options)
         swept = {name: values[index] for name, values in result.measures.items()}
         assert swept == pytest.approx(alone.measures, rel=1e-8, abs=1e-10)
+        assert result.table()["tangible"][index] == alone.num_states
     return result
 
 
@@ -89,6 +90,34 @@ def test_a_warm_start_does_not_hide_the_change_of_a_rare_rate():
 )
 def test_weights_servers_and_absorption(file, grid):
     assert_as_separate(spn.load(EXAMPLES / f"{file}.toml"), grid)
+
+
+def fork():
+    """A vanishing start, and jobs that go left or right by weight."""
+    net = spn.Net("fork", {"p": 0.5, "mu": 1.0})
+    net.place("choosing", 3)
+    for side, weight in (("left", "p"), ("right", "1 - p")):
+        net.place(side)
+        net.transition(f"go_{side}", weight=weight, inputs="choosing", outputs=side)
+        net.transition(f"leave_{side}", rate="mu", servers="inf", inputs=side, outputs="choosing")
+    net.measure("lefties", "left")
+    return net
+
+
+def test_weights_and_rates_that_read_the_marking_keep_the_markings(explorations):
+    result = spn.sweep(fork(), {"p": [0.1, 0.5, 0.7], "mu": [1, 2]})
+    assert result["lefties"] == pytest.approx([3 * point["p"] for point in result.points], rel=1e-12)
+    assert len(explorations) == 1
+
+
+@settings(max_examples=20)
+@given(st.lists(st.sampled_from([0, 0.3, 0.5, 1]), min_size=2))
+def test_weights_may_come_and_go(shares):
+    assert_as_separate(fork(), [{"p": share} for share in shares])
+
+
+def test_a_fault_in_a_marking_that_is_no_longer_reached_is_none():
+    assert spn.sweep(queue(rate="(1 - lam) / (2 - lam - min(jobs, 1))"), {"lam": [0, 1]})["idle"][1] == 1
 
 
 def test_every_class_of_net():
