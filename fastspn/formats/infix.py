@@ -24,6 +24,7 @@ _TOKEN = re.compile(
 _DECIMAL_COMMA = re.compile(r"[0-9]++,[0-9]++(?:[eE][-+]?[0-9]++)?")
 _BARE_PLACE = re.compile(r"\s*+([\w\u0300-\u036f']++)")
 _BRACKETED_PLACE = re.compile(r"\s*+\(([^(),]++)(?:,[^()]*+)?\)")
+_TERM = re.compile(r"\s*+[PEXpex]\s*+\{")
 _EXTERNAL = ("Call", "FromList", "FromTable", "FromTimeTable", "FBA", "FN")
 _SYNONYMS = {"||": "or", "|": "or", "&&": "and", "&": "and", "=": "==", "<>": "!=", "/=": "!=", "~": "!"}
 _SYNONYMS |= {"OR": "or", "o": "or", "AND": "and", "NOT": "!", "not": "!", "ELSE": "ever"}
@@ -155,7 +156,8 @@ class _Parser:
             return Number(float(word.lower() == "true"))
         self._reals += self._names.is_real(word)
         meaning = self._names.meaning(word)
-        return self.read(meaning) if isinstance(meaning, str) else meaning
+        tree = self.read(meaning) if isinstance(meaning, str) else meaning
+        return product(tree, self._expression(_MINUS)) if _TERM.match(self._text, self._at) else tree
 
     def _number(self, token: re.Match[str]) -> Expression:
         comma = None if self._in_list else _DECIMAL_COMMA.match(self._text, token.start("number"))
@@ -220,22 +222,33 @@ class _Parser:
 
     def _term(self, kind: str) -> Expression:
         """A probability, an expectation or a throughput, perhaps given a condition."""
-        outer, self._in_term = self._in_term, True
+        outer, self._in_term = self._in_term, kind != "P"
         reward = self._names.count(self._take()) if kind == "X" else self._expression()
         self._in_term = outer
-        if self._accept("/") or self._accept("IF"):
+        if (word := self._peek()) in ("/", "IF"):
+            self._take()
             condition = self._expression()
             self._expect("}")
-            return apply("/", apply("mean", apply("if", condition, reward, ZERO)), apply("mean", condition))
+            # GreatSPN's slash only leaves out the other markings. TimeNET's IF is a conditional mean.
+            partial_mean = apply("mean", apply("if", condition, reward, ZERO))
+            return partial_mean if word == "/" else apply("/", partial_mean, apply("mean", condition))
         self._expect("}")
         return reward if isinstance(reward, Reference) and kind == "X" else apply("mean", reward)
 
     def _at_condition(self) -> bool:
-        """Whether a slash inside `E{...}` is followed by a comparison, and so is no division."""
+        """Whether a slash inside `E{...}` is the last before a truth value, and so is no division."""
         if not self._in_term or self._peek() != "/":
             return False
-        rest = self._text[self._match().end() :].partition("}")[0]
-        return bool(re.fullmatch(r"[^/]*[<>=][^/]*|\s*True\s*", re.sub(r"/=", "=", rest[:1000])))
+        start, depth, calls = self._match().end(), 0, 0
+        for token in _TOKEN.finditer(self._text, start, start + 1000):
+            word = _SYNONYMS.get(token[0].strip(), token[0].strip())
+            depth += (word == "(") - (word == ")")
+            calls += (word == "[") - (word == "]")
+            if word == "}" or (word == "/" and not depth and not calls):
+                break
+            if word in (*COMPARISONS, "True", "False") and not calls:
+                return True
+        return False
 
     def _descend(self) -> None:
         self._depth += 1

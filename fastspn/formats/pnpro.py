@@ -50,12 +50,13 @@ def read(source: Source) -> Net:
     vocabulary.bind_templates(source, dict(_suggestions(page, studies)))
     formulas = (formula for study in studies for formula in study.iterfind("formulas/formula"))
     measures = [
-        (formula.get("comment", ""), formula.get("expr", ""))
+        (formula.get("comment", ""), formula.get("expr", formula.text or ""))  # old projects have no expr
         for formula in formulas
-        if formula.get("language") == "PERFORMANCE_INDEX" and formula.get("expr", "").strip()
+        if formula.get("language") == "PERFORMANCE_INDEX"
     ]
     for name, text in dict.fromkeys(measures):
-        vocabulary.add_measure(name, text, whole=True)
+        if text.strip():
+            vocabulary.add_measure(name, text, whole=True)
     return draft.finish()
 
 

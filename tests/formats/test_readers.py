@@ -211,10 +211,33 @@ def test_greatspn_measures():
 
     assert read(PNPRO).measures == {"busy": "broken > 0"}
     assert measures("2 X{fail} + E{#working}") == {"busy": "(2 * throughput(fail)) + mean(working)"}
-    assert measures("E{#working / #broken > 0}") == {
+    assert measures("lambda E{#working} - N X{fail}") == {
+        "busy": "(lambda * mean(working)) - (N * throughput(fail))"
+    }
+    as_content = (' expr="P{#broken &gt; 0}"/>', ">P{#broken &gt; 0}</formula>")
+    assert read(PNPRO, *as_content).measures == {"busy": "broken > 0"}
+    assert "'busy' was left out: unknown place 'gone'" in read(PNPRO, "#broken", "#gone").notes[0]
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("E{#working / #broken > 0}", "working if (broken > 0) else 0"),
+        ("X{fail / #broken == 1}", "throughput(fail) if (broken == 1) else 0"),
+        ("E{#working / 2 / (#broken / 2 > 0)}", "(working // 2) if ((broken // 2) > 0) else 0"),
+        ("E{#working / #broken == N / 2}", "working if (broken == (N // 2)) else 0"),
+        ("E{#working / If[#broken > 1, 2, 1]}", "working // (2 if (broken > 1) else 1)"),
+        ("P{#broken / 2 > 0}", "(broken // 2) > 0"),
+    ],
+)
+def test_a_greatspn_condition_leaves_out_markings_without_rescaling(formula, expected):
+    assert read(PNPRO, "P{#broken &gt; 0}", formula).measures == {"busy": expected}
+
+
+def test_a_timenet_condition_gives_a_conditional_mean():
+    assert read(TIMENET, "P{#broken>0}", "E{#working IF #broken>0}").measures == {
         "busy": "mean(working if (broken > 0) else 0) / mean(broken > 0)"
     }
-    assert "'busy' was left out: unknown place 'gone'" in read(PNPRO, "#broken", "#gone").notes[0]
 
 
 def test_the_def_file_holds_formulas_and_measures(tmp_path):
