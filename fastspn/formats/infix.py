@@ -6,6 +6,7 @@ They differ in spelling and hardly ever in meaning, so it takes the union of the
 
 import re
 from collections.abc import Callable, MutableMapping
+from functools import partial
 from typing import Protocol
 
 from fastspn.errors import ModelError, UnsupportedError, shorten
@@ -31,6 +32,7 @@ _SYNONYMS |= {"OR": "or", "o": "or", "AND": "and", "NOT": "!", "not": "!", "ELSE
 _STRENGTH = {"?": 1, "->": 2, "<->": 2, "or": 3, "and": 4, **dict.fromkeys(COMPARISONS, 6)}
 _STRENGTH |= {"+": 7, "-": 7, "*": 8, "/": 8, "%": 8, "^": 10}
 _NOT, _MINUS = 5, 9
+_DIVISIONS = {"fract": "/", "mod": "%"}  # operators in the form of functions
 _BRACKETS = {"(": ")", "[": "]"}
 
 Function = tuple[int, Callable[..., Expression]]
@@ -98,14 +100,28 @@ class _Parser:
             elif symbol in ("+", "-", "*", "and", "or"):
                 left = self._chain(left, symbol)
             else:
-                right = self._expression(_STRENGTH[symbol] - (symbol == "^"))
-                if symbol == "/" and self._whole and reals == self._reals:
-                    left = _whole_quotient(left, right, signed=minuses != self._minuses)
-                else:
-                    left = _binary(symbol, left, right)
+                right = self._expression(_STRENGTH[symbol])
+                if symbol == self._peek() == "^":  # ORIS groups from the left, mathematics from the right
+                    raise ModelError(f"{shorten(self._text)!r} needs brackets to group a power of a power")
+                left = self._binary(symbol, reals, minuses, left, right)
             self._descend()
         self._depth = depth
         return left
+
+    def _binary(
+        self, symbol: str, reals: int, minuses: int, left: Expression, right: Expression
+    ) -> Expression:
+        """An operation, given how many reals and minus signs were seen before its operands."""
+        signed = minuses != self._minuses
+        if symbol == "/" and self._whole and reals == self._reals:
+            return _whole_quotient(left, right, signed)
+        if symbol == "%" and signed:  # as in C and Java, it has the sign of the dividend
+            return bounded(total(left, negated(product(right, _whole_quotient(left, right, signed)))))
+        if symbol == "->":
+            return apply("or", apply("not", left), right)
+        if symbol == "<->":
+            return apply("==", apply("not", left), apply("not", right))
+        return apply("**" if symbol == "^" else symbol, left, right)
 
     def _chain(self, first: Expression, symbol: str) -> Expression:
         """A run of one associative operator, as one node."""
@@ -178,9 +194,12 @@ class _Parser:
         return match[1].strip()
 
     def _call(self, name: str) -> Expression:
-        if name.lower() not in self._names.functions:
+        if name.lower() in self._names.functions:
+            count, meaning = self._names.functions[name.lower()]
+        elif name.lower() in _DIVISIONS:
+            count, meaning = 2, partial(self._binary, _DIVISIONS[name.lower()], self._reals, self._minuses)
+        else:
             raise UnsupportedError(f"the function {shorten(name)!r} is not supported here")
-        count, meaning = self._names.functions[name.lower()]
         if name == "cap":
             return meaning(self._place())
         whole, reals = self._whole, self._reals
@@ -283,14 +302,6 @@ class _Parser:
     def _unexpected(self, word: str) -> ModelError:
         found = repr(shorten(word, 20)) if word else "end"
         return ModelError(f"{shorten(self._text.strip())!r} is not a valid expression: unexpected {found}")
-
-
-def _binary(symbol: str, left: Expression, right: Expression) -> Expression:
-    if symbol == "->":
-        return apply("or", apply("not", left), right)
-    if symbol == "<->":
-        return apply("==", apply("not", left), apply("not", right))
-    return apply("**" if symbol == "^" else symbol, left, right)
 
 
 def _whole_quotient(left: Expression, right: Expression, signed: bool) -> Expression:

@@ -42,8 +42,6 @@ _FUNCTIONS: dict[str, Function] = {
     "sqr": (1, lambda x: apply("**", x, Number(2.0))),
     "round": (1, lambda x: apply("floor", total(x, Number(0.5)))),
     "pow": (2, partial(apply, "**")),
-    "mod": (2, partial(apply, "%")),
-    "fract": (2, partial(apply, "/")),
     "if": (3, partial(apply, "if")),
     "binomial": (2, binomial),
     "factorial": (1, _factorial),

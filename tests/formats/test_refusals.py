@@ -29,6 +29,7 @@ REFUSALS = [
     (TIMENET, ('"0.4"', '"0"'), "'repair'.*mean time"),
     (TIMENET, ('expression="4"', 'expression="#working + MTTF"'), "defines itself"),
     (ORIS, ('<arc from="j" to="f"/>', ""), "ends at the joint 'j'"),
+    (ORIS, ('"2.5"', '"2^3^2"'), "'repair'.*needs brackets"),
     (ANDL, ("spn", "colspn"), "coloured"),
     (ANDL, ("stochastic:", "scheduled:"), "'fail': scheduled"),
     (ANDL, ("working = N", "[[fixed]] working = N"), "fixed"),
