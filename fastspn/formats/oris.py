@@ -1,12 +1,14 @@
 """The ORIS editor's stochastic time Petri nets (.xpn)."""
 
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from xml.etree.ElementTree import Element
 
 from fastspn.errors import ModelError, UnsupportedError, about, shorten, unknown
 from fastspn.formats.densities import delay_of, density
 from fastspn.formats.draft import Draft, Node
+from fastspn.formats.infix import names_used
 from fastspn.formats.markup import position, required
 from fastspn.formats.numerals import number, whole
 from fastspn.formats.source import Source
@@ -43,8 +45,7 @@ def read(source: Source) -> Net:
             else:
                 node.keys["guard"] = vocabulary.guard(values.get("enabling-function", ""))
                 _read_timing(values, node, draft, vocabulary)
-                _read_update(values.get("marking-update", ""), node, vocabulary)
-    _refuse_resets(nodes, draft)
+    _read_firings([entry for entry in nodes if entry[1].section == "transitions"], draft, vocabulary)
     return draft.finish()
 
 
@@ -96,6 +97,8 @@ def _read_timing(values: Attributes, node: Node, draft: Draft, vocabulary: Vocab
     kind = values["property-data-type"].rpartition(".")[2]
     if kind not in _TYPES:
         raise unknown("type", kind, _TYPES)
+    if kind == "uniform" and tree("eft") == tree("lft"):
+        kind, values = "deterministic", {**values, "value": values["eft"]}
     if kind == "immediate" or (kind == "deterministic" and tree("value") == Number(0.0)):
         node.keys["weight"] = vocabulary.value(values.get("weight") or "1")
         node.keys["priority"] = whole(values.get("priority") or "0")
@@ -131,7 +134,13 @@ def _pieces(values: Attributes, vocabulary: Vocabulary) -> Expression:
     return total(*pieces)
 
 
-def _read_update(text: str, node: Node, vocabulary: Vocabulary) -> None:
+def _assignments(text: str) -> dict[str, str]:
+    """The formula for each place of a marking update."""
+    parts = filter(str.strip, re.split(r"[;,](?=\s*+\w++\s*+=(?!=))|;", text))
+    return {place.strip(): value for place, _, value in (part.partition("=") for part in parts)}
+
+
+def _read_update(update: Mapping[str, str], node: Node, vocabulary: Vocabulary) -> None:
     """ORIS updates the marking after the arcs have moved tokens; `sets` reads the marking before."""
     inputs, outputs = node.keys.get("inputs", {}), dict(node.keys.get("outputs", {}))
 
@@ -140,8 +149,7 @@ def _read_update(text: str, node: Node, vocabulary: Vocabulary) -> None:
             return None
         return total(part, Number(float(outputs.get(part.name, 0) - inputs.get(part.name, 0))))
 
-    for assignment in filter(str.strip, re.split(r"[;,](?=\s*+\w++\s*+=(?!=))|;", text)):
-        place, _, value = (part.strip() for part in assignment.partition("="))
+    for place, value in update.items():
         with about("marking update"):
             vocabulary.count(place)
             content = vocabulary.spell(rewrite(vocabulary.tree(value), after_arcs))
@@ -149,10 +157,48 @@ def _read_update(text: str, node: Node, vocabulary: Vocabulary) -> None:
         node.keys.get("outputs", {}).pop(place, None)
 
 
-def _refuse_resets(nodes: list[tuple[dict[str, str], Node]], draft: Draft) -> None:
-    """Restarting a clock matters unless the delay has no memory."""
-    clocks = {name for name, node in draft.section("transitions").items() if "delay" in node.keys}
-    for values, node in nodes:
-        for name in re.findall(r"[^\s,;]+", values.get("reset-transitions", "")):
-            if name in clocks and name != node.name:
-                raise UnsupportedError(f"{node.title}: resetting the clock of {name!r} is not supported")
+def _read_firings(
+    transitions: list[tuple[dict[str, str], Node]], draft: Draft, vocabulary: Vocabulary
+) -> None:
+    """ORIS restarts a clock that a firing resets, or disables between taking tokens and giving them."""
+    clocks = {node.name: node for _, node in transitions if "delay" in node.keys}
+    needs, guards = defaultdict(list), defaultdict(list)  # the clocks that depend on each place
+    for values, node in transitions:
+        if node.name in clocks:
+            for place in node.keys.get("inputs", {}):
+                needs[place].append(node.name)
+            for place in names_used(values.get("enabling-function", "")):
+                guards[place].append(node.name)
+    top = 1 + max((node.keys.get("priority", 0) for _, node in transitions), default=0)
+    for values, node in transitions:
+        update = _assignments(values.get("marking-update", ""))
+        taken = node.keys.get("inputs", {}).keys()
+        given = node.keys.get("outputs", {}).keys() | update.keys()
+        named = re.findall(r"[^\s,;]+", values.get("reset-transitions", ""))
+        resets = [clocks[name] for name in named if name in clocks and name != node.name]
+        last = node
+        if (
+            resets
+            or _watched(taken & given, needs, node)
+            or (_watched(taken, guards, node) and _watched(given, guards, node))
+        ):
+            last = _split(node, resets, top, draft)
+        with about(node.title):
+            _read_update(update, last, vocabulary)
+
+
+def _watched(places: Iterable[str], watchers: Mapping[str, list[str]], node: Node) -> bool:
+    return any(name != node.name for place in places for name in watchers.get(place, ()))
+
+
+def _split(node: Node, resets: list[Node], priority: int, draft: Draft) -> Node:
+    """Leave the outputs to an immediate transition, so that clocks see the marking in between."""
+    between = draft.declare("places", f"{node.name} (firing)").name
+    last = draft.declare("transitions", f"{node.name} (outputs)", weight=1, priority=priority)
+    last.keys |= {"inputs": {between: 1}, "outputs": node.keys.get("outputs", {})}
+    node.keys["outputs"] = {between: 1}
+    node.keys.get("waypoints", {}).pop("outputs", None)
+    for clock in resets:
+        clock.keys.setdefault("inhibitors", {})[between] = 1
+    draft.remark("transitions that restart the clocks of others were split into two steps", node)
+    return last

@@ -323,6 +323,34 @@ def test_timenet_general_transitions():
     assert (net.transitions["0.3"].delay, net.transitions["0.3"].memory) == ("uniform(1, N)", "age")
 
 
+@pytest.mark.parametrize(
+    ("arcs", "guard", "poll", "restarts"),
+    [
+        ('<arc from="q" to="t"/><arc from="t" to="q"/>', "", "", True),
+        ('<arc from="q" to="t"/>', "", 'marking-update="broken = broken + 1"', True),
+        ('<arc from="s" to="t"/><arc from="t" to="s"/>', "spare == 1", "", True),
+        ("", "", 'reset-transitions="fail, repair"', True),
+        ('<arc from="s" to="t"/><arc from="t" to="s"/>', "", 'reset-transitions="fail"', False),
+    ],
+    ids=["self-loop", "update", "guard", "reset", "unrelated"],
+)
+def test_oris_restarts_a_clock_that_is_disabled_in_mid_firing(arcs, guard, poll, restarts):
+    added = (
+        '<place uuid="s"><properties><property name="spare" marking="1"/></properties></place>'
+        f'<transition uuid="t"><properties><property name="poll" {poll}/>'
+        f'<property lambda="1" property-data-type="3.type.exponential"/></properties></transition>{arcs}'
+    )
+    net = read(
+        ORIS,
+        *('marking="2"', 'marking="1"', "<joint", added + "<joint"),
+        'lambda="2.5" property-data-type="3.type.exponential"',
+        f'value="2" property-data-type="2.type.deterministic" enabling-function="{guard}"',
+    )
+    repair_time = math.exp(2) - 1 if restarts else 2  # the mean wait for a gap of 2 between polls
+    assert spn.steady_state(net).mean("working") == pytest.approx(4 / (4 + repair_time))
+    assert ("poll (firing)" in net.places) == restarts
+
+
 def test_oris_updates_see_the_marking_after_the_arcs():
     net = read(ORIS, 'marking-update=""', 'marking-update="working = working + broken; broken = 0"')
     assert rates_of(net)[0, 2] == {(2, 0): 2.5}
@@ -332,6 +360,7 @@ def test_oris_updates_see_the_marking_after_the_arcs():
     ("attributes", "expected"),
     [
         ('eft="1" lft="2" property-data-type="1.type.uniform"', [(1, "uniform", (1, 2))]),
+        ('eft="2" lft="2.0" property-data-type="1.type.uniform"', [(1, "deterministic", (2,))]),
         ('k="3" lambda="2" property-data-type="4.type.erlang"', [(1, "erlang", (3, 2))]),
         (
             'expressions="1; 3 * x^0" efts="0;1" lfts="1;2" property-data-type="5.type.expolynomial"',
