@@ -12,7 +12,7 @@ from fastspn.formats.pnpro import ARC_KINDS, CENTRES, PIXELS_PER_UNIT
 from fastspn.formats.printing import Language, Printer, Typed, is_truth
 from fastspn.net.delays import DELAY_FUNCTIONS, FAMILIES
 from fastspn.net.elements import Point, Transition
-from fastspn.net.expression import ONE, ZERO, Expression, Number, Operation, Reference
+from fastspn.net.expression import ONE, ZERO, Expression, Number, Operation, Reference, names_in
 from fastspn.net.net import Net
 from fastspn.net.resolve import scope_of
 from fastspn.net.syntax import parse
@@ -40,8 +40,11 @@ _DENSITIES = {
 _WORDS = (
     "True False Infinite clock Act PROB_TA in CN Card Subclass Min Max Mod Pow Fract Factorial Abs Sin "
     "Cos Tan Asin Acos Atan Exp Log Sqrt Ceil Floor Round Binomial If IF when ever All Call FBA FN x and "
-    "or not AND OR NOT ELSE true false"
+    "or not AND OR NOT ELSE true false FromList FromTable FromTimeTable ordered unordered circular enum "
+    "agent is o"
 )
+
+_DENSITY_WORDS = ("I", "R", "Uniform", "Triangular", "Erlang", "TruncatedExp", "Pareto")
 
 Arcs = dict[str, dict[str, Expression]]
 
@@ -54,7 +57,9 @@ class _Writer:
     def __init__(self, net: Net, losses: list[str]) -> None:
         self._commands = Commands(net, "a GreatSPN project", ("markov", "general"))
         self._net, self._losses = arranged(net), losses
-        ids = Identifiers(_WORDS.split())
+        general = self._commands.model.net_class == "general"
+        ids = Identifiers([*_WORDS.split(), *(_DENSITY_WORDS if general else ())])
+        self._evaluated: list[str] = []
         self._places, self._transitions = ids.rename(net.places), ids.rename(net.transitions)
         self._constants = ids.rename(net.constants)
         self._printer = Printer(_GREATSPN, self._spell)
@@ -72,17 +77,35 @@ class _Writer:
         for name, place in self._net.places.items():
             element = SubElement(nodes, "place", _corner(place.position, "place"), name=self._places[name])
             if place.tokens != 0:
-                element.set("marking", self._printer.integer(self._commands.tree(place.tokens)))
+                element.set("marking", self._count(self._commands.tree(place.tokens), name))
         for name, transition in self._net.transitions.items():
             with about(f"transition {shorten(name)!r}"):
                 self._transition(transition, nodes, edges)
         for row, (name, identifier) in enumerate(self._constants.items()):
             kind = "INTEGER" if self._commands.constant_type(name) is int else "REAL"
-            value = self._commands.constant_text(name, self._printer)
+            value = self._printer.real(self._value(self._commands.tree(self._net.constants[name]), name))
             at = {"x": f"{1.0 + 8 * row}", "y": "0.0"}
             SubElement(nodes, "constant", at, name=identifier, consttype=kind, value=value)
+        if self._evaluated:
+            listed = shorten(", ".join(dict.fromkeys(self._evaluated)), 200)
+            self._losses.append(
+                f"GreatSPN's solvers need numbers for some formulas, which were worked out ({listed})"
+            )
         self._measures(project)
         return xml_text(project)
+
+    def _value(self, tree: Expression, owner: str) -> Expression:
+        """A formula of constants as a number. The editor would hand its solvers a 1 in its stead."""
+        if (value := self._commands.fixed(tree)) is None:
+            return tree
+        if names_in(tree, "constant"):
+            self._evaluated.append(owner)
+        return Number(value)
+
+    def _count(self, tree: Expression, owner: str) -> str:
+        """A marking or an arc's weight, where a lone integer constant is as good as a number."""
+        named = isinstance(tree, Reference) and self._spell(tree).type is int
+        return self._printer.integer(tree if named else self._value(tree, owner))
 
     def _spell(self, reference: Reference) -> Typed:
         if reference.kind == "tokens":
@@ -110,7 +133,7 @@ class _Writer:
                 tail, head = [self._places[place], name][:: -1 if kind == "outputs" else 1]
                 arc = SubElement(edges, "arc", head=head, tail=tail, kind=spelling)
                 if weight != ONE:
-                    arc.set("mult", self._printer.integer(weight))
+                    arc.set("mult", self._count(weight, transition.name))
                 for bend in transition.waypoints.get(kind, {}).get(place, []):
                     SubElement(arc, "point", _corner(bend, None))
 
@@ -160,11 +183,12 @@ class _Writer:
             delay = parse(str(transition.delay), scope_of(self._net), DELAY_FUNCTIONS)
             return {"type": "GEN", "delay": self._density(delay)}
         rate = commands.tree(transition.rate or 0)
-        # GreatSPN's solvers apply servers only to a number or a real constant.
+        unlimited = commands.has_infinite_servers(transition)
+        # GreatSPN's solvers take only a number of servers, and apply it only to a number or a real constant.
         plain = isinstance(rate, Number) or (isinstance(rate, Reference) and self._spell(rate).type is float)
+        plain = plain and (unlimited or isinstance(commands.tree(transition.servers), Number))
         if not plain or not arcs["inputs"] or arcs["inputs"] != commands.arcs(transition, "inputs"):
             return {"type": "EXP", "delay": printer.real(commands.total_rate(transition)), "nservers": "1"}
-        unlimited = commands.has_infinite_servers(transition)
         servers = "Infinite" if unlimited else printer.integer(commands.tree(transition.servers))
         return {"type": "EXP", "delay": printer.real(rate), "nservers": servers}
 

@@ -5,6 +5,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import fastspn as spn
+from fastspn.formats import pnpro_writer
 from fastspn.formats.loading import read_net
 from fastspn.formats.saving import net_text
 from fastspn.formats.source import Source
@@ -125,6 +126,29 @@ def machine():
     net.measure("cost", "2 * throughput(fail) + tokens('en panne')")
     net.measure("share", "up / n")
     return net
+
+
+def test_pnpro_has_numbers_where_the_solvers_take_no_formulas():
+    net = spn.Net(constants={"n": 3, "m": "2 * n", "mu": "1 / 4"})
+    net.place("p", "m - 1")
+    net.place("q", "n")
+    net.transition("t", rate="mu", servers="n", inputs={"p": "n - 1"}, outputs={"q": "n"})
+    losses = []
+    again = reread(pnpro_writer.write(net, losses))
+    assert again.constants == {"n": 3, "m": 6, "mu": 0.25}
+    assert [place.tokens for place in again.places.values()] == [5, "n"]
+    t = again.transitions["t"]
+    assert (t.inputs, t.outputs, t.servers) == ({"p": 2}, {"q": "n"}, 1)
+    assert Twin(again.to_dict()).rates() == Twin(net.to_dict()).rates()
+    assert losses == ["GreatSPN's solvers need numbers for some formulas, which were worked out (p, t, m)"]
+
+
+def test_pnpro_avoids_the_words_of_greatspn():
+    net = spn.Net(constants={"R": 2})
+    net.place("agent", 1)
+    net.transition("ordered", delay="R", inputs="agent")
+    again = reread(net_text(net, "pnpro"))
+    assert [*again.constants, *again.places, *again.transitions] == ["R_1", "agent_1", "ordered_1"]
 
 
 def test_pnpro_keeps_layout_and_measures_and_says_what_it_lost(tmp_path):
