@@ -8,9 +8,9 @@ from fastspn.errors import ModelError, UnsupportedError, about, shorten
 from fastspn.formats.draft import Draft, Node, listed_once
 from fastspn.formats.source import Source
 from fastspn.formats.vocabulary import Vocabulary, binomial
-from fastspn.net.expression import ONE, Expression, Number, Reference, rewrite
+from fastspn.net.expression import ONE, ZERO, Expression, Number, Reference, rewrite
 from fastspn.net.net import Net
-from fastspn.net.trees import product, total
+from fastspn.net.trees import product, total, worked_out
 
 _COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)|//[^\n]*+", re.DOTALL)
 _FRAME = re.compile(r"\s*+(\w++)\s*+(?:\[([^\]]*+)\])?\s*+\{(.*)\}\s*+\Z", re.DOTALL)
@@ -56,6 +56,8 @@ def read(source: Source) -> Net:
     for _, text in sections["observers"]:
         _, name, _, formula = _declaration(text)
         vocabulary.add_measure(name, formula or "")
+        if name not in draft.constants and name not in vocabulary.places:
+            vocabulary.macros.setdefault(name, formula or "")
     return draft.finish()
 
 
@@ -127,19 +129,28 @@ def _read_transition(group: str, fields: list[str], draft: Draft, vocabulary: Vo
     if len(fields) not in (3, 4):
         raise ModelError("expected 'name : conditions : updates : rate ;'")
     key = _transition_key(fields[0])
-    node, consumed = draft.nodes[key], []
+    node = draft.nodes[key]
     for condition in _bracketed(fields[1]):
         for kind, place, weight in _condition_arcs(condition, vocabulary):
             draft.connect(place, key, vocabulary.spell(weight), kind)
+    updates: dict[str, dict[str, Expression]] = {"-": {}, "+": {}, "=": {}}
     for update in _bracketed(fields[2]):
         if not (match := _UPDATE.fullmatch(update)):
             raise ModelError(f"cannot read the update [{shorten(update)}]")
         place, sign, weight = match[1], match[2], vocabulary.tree(match[3], whole=True)
-        if sign == "-":
-            consumed.append((place, weight))
-            draft.connect(place, key, vocabulary.spell(weight))
-        else:
-            draft.connect(key, place, vocabulary.spell(weight), "sets" if sign == "=" else None)
+        if place in updates[sign]:
+            if sign == "=":
+                raise ModelError(f"sets {shorten(place)!r} twice")
+            weight = worked_out(total(updates[sign][place], weight))
+        updates[sign][place] = weight
+    consumed, produced, contents = updates.values()
+    for place, weight in consumed.items():
+        draft.connect(place, key, vocabulary.spell(weight))
+    for place, content in contents.items():  # a reset comes before the output
+        refilled = worked_out(total(content, produced.pop(place, ZERO)))
+        draft.connect(key, place, vocabulary.spell(refilled), "sets")
+    for place, weight in produced.items():
+        draft.connect(key, place, vocabulary.spell(weight))
     if len(fields) == 4 and fields[3].strip():
         mass_action = partial(_mass_action, consumed, node, draft, vocabulary)
         node.keys[_TIMINGS[group]] = vocabulary.extended({"massaction": (1, mass_action)}).value(fields[3])
@@ -182,7 +193,7 @@ def _successor(count: Expression) -> Expression:
 
 
 def _mass_action(
-    consumed: list[tuple[str, Expression]],
+    consumed: dict[str, Expression],
     node: Node,
     draft: Draft,
     vocabulary: Vocabulary,
@@ -191,7 +202,7 @@ def _mass_action(
     """The constant times the number of ways to pick the tokens that the transition needs."""
     needed = dict(consumed)
     for place, weight in node.keys.get("tests", {}).items():
-        if place not in needed:
+        if place not in needed and weight != 0:
             needed[place] = vocabulary.tree(str(weight))
             draft.remark("places on read arcs count as reactants in MassAction", node)
     return product(constant, *(binomial(vocabulary.count(place), weight) for place, weight in needed.items()))

@@ -403,3 +403,18 @@ def test_andl_mass_action_functions_and_observers():
     )
     assert value_of(net, net.transitions["fail"].rate, working=5) == 0.5 * 10
     assert (net.transitions["repair"].weight, net.measures) == (2.5, {"all": "working + broken"})
+
+
+def test_andl_updates_of_one_place_add_up():
+    net = read(
+        ANDL,
+        *("[working - 1]", "[working - 1] & [working - 1]"),
+        *("[working + 1]", "[working + 1] & [working = 0]"),
+    )
+    assert value_of(net, net.transitions["fail"].rate, working=5) == 0.25 * 10
+    assert net.transitions["repair"].sets == {"working": 1}
+
+
+def test_an_andl_observer_may_use_an_earlier_one():
+    net = read(ANDL, "}", "observers:\n all = working + broken;\n half = all / 2;\n}")
+    assert value_of(net, "half", working=2, broken=1) == 1.5
