@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise, product
 
 import numpy as np
 
 from fastspn.errors import ConvergenceError
+from fastspn.fluid.breaks import breaks_of
 from fastspn.fluid.buffer import Band, LongRun
 from fastspn.fluid.piecewise import at_level, shape_of
 from fastspn.fluid.zones import BETWEEN, MOVE, WAIT, ZONES_PER_THRESHOLD, Zones, turn
@@ -157,11 +159,12 @@ class Means:
 
         # The density may change within a sliver next to a threshold, so the panels shrink towards both ends.
         steps = (high - low) * 0.125 ** np.arange(1, math.ceil(band.slab.doublings / 3))
+        breaks = breaks_of(reward, partial(self._values, band), low, high)
         value, error, *_ = quad(
             integrand,
             low,
             high,
-            points=[*(low + steps), *(high - steps)] or None,
+            points=[*(low + steps), *(high - steps), *breaks] or None,
             epsabs=0,
             epsrel=_QUADRATURE_TOLERANCE / 10,
             limit=_MOST_PANELS,

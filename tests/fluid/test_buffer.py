@@ -346,3 +346,25 @@ def test_simulation_covers_the_exact_solution(seed):
     for measure in measures:
         low, high = simulated.interval(measure)
         assert low <= steady.mean(measure) <= high, measure
+
+
+@pytest.mark.parametrize(
+    ("condition", "low", "high"),
+    [
+        ("(x - 3.1) ** 2 < 1e-6", 3.099, 3.101),
+        ("(x - 0.01) ** 2 < 1e-6", 0.009, 0.011),
+        ("floor(x * 10) == 31", 3.1, 3.2),
+        ("0 < x % 4.5 < 0.001 and x > 1", 4.5, 4.501),
+        ("x > 3 and log(x - 3) < -5", 3, 3 + math.exp(-5)),
+        ("0 if x <= 3 else sqrt(x - 3) < 0.1", 3, 3.01),
+        ("max(0, 1e-4 - (x - 3.1) ** 2)", 3.09, 3.11),
+    ],
+)
+def test_a_curved_condition_that_holds_in_a_narrow_range(condition, low, high):
+    steady = spn.steady_state(tank())
+    assert steady.probability(condition) == close(steady.level_cdf(high) - steady.level_cdf(low), 1e-9)
+
+
+def test_a_measure_with_countless_jumps_is_refused():
+    with pytest.raises(spn.ConvergenceError, match="jumps at more than"):
+        spn.steady_state(tank()).mean("floor(x * 1e30)")
