@@ -9,7 +9,15 @@ import numpy as np
 from fastspn.analysis.enclosure import Enclosure
 from fastspn.analysis.little import token_flow
 from fastspn.analysis.settings import Settings
-from fastspn.analysis.subject import Quantity, Source, Subject, state_vector, subject_of, totals_by_label
+from fastspn.analysis.subject import (
+    Quantity,
+    Source,
+    Subject,
+    state_flags,
+    state_vector,
+    subject_of,
+    totals_by_label,
+)
 from fastspn.checkpoints import INTERVAL
 from fastspn.errors import ModelError, UnsupportedError, about, known_names, shorten
 from fastspn.files import PathLike
@@ -94,7 +102,7 @@ class SteadyState(Result):
     def probability(self, condition: Quantity) -> float:
         """The probability that a condition holds."""
         if not isinstance(condition, str | Expression):
-            return min(self.mean(state_vector(condition, len(self.probabilities)) != 0), 1.0)
+            return min(self.mean(state_flags(condition, len(self.probabilities))), 1.0)
         return min(self._value(condition, Operation("!=", (self._tree(condition), ZERO))), 1.0)
 
     def throughput(self, name: str) -> float:

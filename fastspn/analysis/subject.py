@@ -62,7 +62,9 @@ class Subject:
 
     def condition(self, quantity: Quantity) -> Flags:
         """Where a quantity is true, that is, not 0."""
-        return self.evaluate(quantity) != 0
+        if isinstance(quantity, str | Expression):
+            return self.evaluate(quantity) != 0
+        return state_flags(quantity, self.num_states)
 
 
 def model_of(source: Source) -> Model | None:
@@ -177,3 +179,13 @@ def state_vector(values: Any, size: int) -> Floats:
     if len(bad := np.flatnonzero(~np.isfinite(vector))):
         raise ModelError(f"the value for state {bad[0]} is {vector[bad[0]]}, which is not a finite number")
     return vector
+
+
+def state_flags(values: Any, size: int) -> Flags:
+    """Where an array is not 0. A lone number would hold everywhere, though it looks like a state's number."""
+    if isinstance(values, Integral) and not isinstance(values, bool):
+        raise ModelError(
+            f"a condition needs a flag for each state, not {values}; "
+            f"for that state, pass numpy.arange({size}) == {values}"
+        )
+    return state_vector(values, size) != 0

@@ -128,3 +128,15 @@ def test_bad_arguments():
         spn.first_passage(race()).cdf(-1)
     with pytest.raises(spn.UnsupportedError, match="simulate"):
         spn.first_passage(spn.gallery.dipole())
+
+
+@pytest.mark.parametrize("state", [0, 1, np.int64(1)])
+def test_the_number_of_a_state_is_not_taken_for_a_condition(state):
+    generator = [[-1, 1], [3, -3]]
+    for ask in (
+        lambda condition: spn.first_passage(generator, condition),
+        spn.steady_state(generator).probability,
+        spn.transient(generator, [1]).probability,
+    ):
+        with pytest.raises(spn.ModelError, match=rf"numpy.arange\(2\) == {state}"):
+            ask(state)
