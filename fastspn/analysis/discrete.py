@@ -1,6 +1,5 @@
-"""What discrete time adds to the analyses of a chain: returns, and visits to sets of states."""
+"""What discrete time adds to the analyses of a chain: return times and first returns."""
 
-import math
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -8,8 +7,8 @@ import numpy as np
 
 from fastspn.analysis.steady import solve_chain
 from fastspn.analysis.steady_result import Request, SteadyState
-from fastspn.analysis.subject import Quantity, Source, Subject
-from fastspn.errors import ModelError, UnsupportedError
+from fastspn.analysis.subject import Source, Subject
+from fastspn.errors import UnsupportedError
 from fastspn.jit import Flags, Floats
 from fastspn.markov.classes import communicating_classes
 from fastspn.markov.linear import renewed
@@ -30,17 +29,6 @@ class DiscreteSteadyState(SteadyState):
         return np.divide(
             np.bincount(labels, shares)[labels], shares, out=np.full(len(shares), np.inf), where=shares > 0
         )
-
-    def mean_sojourn(self, condition: Quantity) -> float:
-        """The mean ticks for which a condition holds in a row, such as a marking whatever its clocks."""
-        subject = self._need_chain("sojourn times")
-        with self._settings.applied():
-            inside = subject.condition(condition)
-            shares = self.probabilities[inside]
-            if not shares.any():
-                raise ModelError("in the steady state the condition never holds, so it has no mean sojourn")
-            leaving = shares @ subject.chain.restrict(inside)[1]
-        return float(shares.sum() / leaving) if leaving else math.inf
 
     @cached_property
     def _firings(self) -> "Firings":

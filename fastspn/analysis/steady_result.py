@@ -157,6 +157,17 @@ class SteadyState(Result):
         with np.errstate(divide="ignore"):
             return 1 / self._need_chain("sojourn times").chain.exit_rates
 
+    def mean_sojourn(self, condition: Quantity) -> float:
+        """The mean time, or ticks, for which a condition holds without a break, such as the mean up time."""
+        subject = self._need_chain("sojourn times")
+        with self._settings.applied():
+            inside = subject.condition(condition)
+            shares = self.probabilities[inside]
+            if not shares.any():
+                raise ModelError("in the steady state the condition never holds, so it has no mean sojourn")
+            leaving = shares @ subject.chain.restrict(inside)[1]
+        return float(shares.sum() / leaving) if leaving else np.inf
+
     @cached_property
     def return_times(self) -> Floats:
         """The mean time from one entry into each state to the next. It is infinite if there may be none."""

@@ -237,3 +237,10 @@ def test_results_save_as_csv_and_show_compactly(tmp_path):
     assert len(rows) == 1 + 1 + 16 + 16
     assert "160 states" in repr(steady)
     assert "0.09258" in steady._repr_html_()
+
+
+def test_the_mean_time_for_which_a_condition_holds():
+    assert spn.steady_state(RING).mean_sojourn([1, 1, 0]) == close(1 + 1 / 2)
+    assert spn.steady_state(RING).mean_sojourn([1, 1, 1]) == np.inf
+    with pytest.raises(spn.UnsupportedError, match="sojourn"):
+        spn.steady_state(gallery.md1()).mean_sojourn("1")
