@@ -22,7 +22,7 @@ from fastspn.net.resolve import wrong_source
 from fastspn.progress import ProgressOption, reporting
 from fastspn.simulation.doubts import Doubt
 from fastspn.simulation.experiments import AtTimes, LongRun, Means
-from fastspn.simulation.options import named_measures, starting_from
+from fastspn.simulation.options import named_measures, passage_target, starting_from
 from fastspn.simulation.passages import Passages
 from fastspn.simulation.random import choose_seed
 from fastspn.simulation.simulator import Simulator
@@ -181,7 +181,7 @@ def _at_times(simulator: Simulator, times: ArrayLike, measures: Any, sizes: _Siz
 def _passage(simulator: Simulator, until: Value, sizes: _Sizes, goal: Goal) -> SimulatedPassage:
     model = simulator.model
     with about("until"):
-        target = model.measure(until)
+        target = passage_target(model, until)
         if names_in(target, "throughput") or not is_reward(target):
             raise ModelError("must be a condition on one marking, without throughputs or means")
     horizon = sizes.horizon or math.inf

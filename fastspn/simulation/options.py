@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from fastspn.checks import check_amount, check_count
-from fastspn.errors import ModelError, about, shorten, unknown
-from fastspn.net.expression import Expression
+from fastspn.errors import ModelError, UnsupportedError, about, shorten, unknown
+from fastspn.net.expression import Expression, Reference
 from fastspn.net.model import MAX_TOKENS, Model
+from fastspn.net.trees import all_of, any_of, apply
 
 
 def named_measures(model: Model, measures: Any) -> dict[str, Expression]:
@@ -20,6 +21,18 @@ def named_measures(model: Model, measures: Any) -> dict[str, Expression]:
         with about(f"measure {shorten(str(name))!r}"):
             trees[str(name)] = model.measure(measure)
     return trees
+
+
+def passage_target(model: Model, until: Any) -> Expression:
+    """A condition, or "deadlock". A place, buffer or measure of that name keeps its own meaning."""
+    names = (*model.place_index, *model.buffer_index, *model.measures)
+    if not (isinstance(until, str) and until == "deadlock") or until in names:
+        return model.measure(until)
+    if model.net_class == "hybrid":
+        raise UnsupportedError("a net with fluid has no deadlocks; give a condition on tokens and levels")
+    # A transition whose rate or probability is 0 is enabled, but never fires.
+    can_fire = (all_of(Reference("enabled", t.name), t.value) for t in model.transitions)
+    return apply("not", any_of(*can_fire))
 
 
 def starting_from(model: Model, marking: object) -> Model:

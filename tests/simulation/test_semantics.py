@@ -222,3 +222,18 @@ def test_counts_never_wrap():
 def test_immediates_that_never_end_are_stopped():
     with pytest.raises(spn.LimitError, match=r"zero time: 'more'"):
         spn.simulate(net_of({"p": 0}, more={"weight": 1, "outputs": "p"}))
+
+
+@pytest.mark.parametrize(
+    ("timing", "never"),
+    [({"rate": 2}, "rate"), ({"delay": 2}, "rate"), ({"probability": 0.5}, "probability")],
+)
+def test_the_time_until_a_deadlock(timing, never):
+    net = spn.Net()
+    net.place("left", 3)
+    net.place("between")
+    net.transition("step", inputs="left", outputs="between", **timing)
+    net.transition("leave", weight=1, inputs="between")
+    net.transition("idle", **{never: "0.1 if left else 0"})
+    low, high = spn.simulate(net, until="deadlock", replications=2000, seed=1).interval("mean_time")
+    assert low - 1e-9 <= spn.first_passage(net).mean_time <= high + 1e-9
