@@ -45,7 +45,7 @@ class StandbyReserve:
     def mean_time_to_exhaustion(self) -> float:
         """The mean time until the reserve is first empty."""
         with np.errstate(over="ignore"):
-            return float(np.expm1(-self.spares * self._log_share) / self.repair_rate)
+            return float(np.expm1(self.spares * -self._log_share) / self.repair_rate)
 
     def stationary(self) -> Floats:
         """The long-run probability of 0, 1, ... spares left."""

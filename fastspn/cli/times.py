@@ -1,5 +1,6 @@
 """The flags of the verbs that work over time."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -30,7 +31,7 @@ def all_times(times: tuple[float, ...], grid: tuple[float, float, int] | None) -
     if grid is None:
         return list(times)
     start, end, steps = grid
-    if not start < end or not 1 <= steps <= _MOST_STEPS:
+    if not start < end < math.inf or not 1 <= steps <= _MOST_STEPS:
         raise ModelError(f"--grid takes a start, a later end, and from 1 to {_MOST_STEPS:,} steps")
     return [*times, *(start + (end - start) * step / steps for step in range(steps)), end]
 

@@ -93,3 +93,7 @@ def test_the_distribution_has_settled_by_the_settling_time(spares):
 def test_bad_input(call, message):
     with pytest.raises(spn.ModelError, match=message):
         call()
+
+
+def test_no_spares_are_exhausted_at_once():
+    assert str(reserve(0).mean_time_to_exhaustion) == "0.0"
