@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastspn.errors import ConvergenceError
+from fastspn.fluid.piecewise import where_read
 from fastspn.jit import Floats
 from fastspn.net.expression import Expression, Operation, names_in
 from fastspn.net.trees import COMPARISONS, apply
@@ -47,14 +48,7 @@ def _gauges(node: Expression) -> Iterator[_Gauge]:
         return
     name, operands = node.name, node.operands
     for index, operand in enumerate(operands):
-        # A gauge must not be read where its operand is not, as in `log(x - 3) > 0 if x > 3 else 0`.
-        skipped = list(operands[:index]) if name in ("and", "or") else []
-        for value, whole in _gauges(operand):
-            if name == "if" and index:
-                value = apply("if", operands[0], *((value, 0) if index == 1 else (0, value)))
-            for before in reversed(skipped):
-                value = apply("if", before, *((value, 0) if name == "and" else (0, value)))
-            yield _Gauge(value, whole)
+        yield from (_Gauge(where_read(node, index, value), whole) for value, whole in _gauges(operand))
     if name in COMPARISONS or name in ("min", "max"):
         yield from (_Gauge(apply("+", a, apply("neg", b))) for a, b in combinations(operands, 2))
     elif name in ("abs", "floor", "ceil"):
@@ -89,7 +83,7 @@ def _outline(value: Callable[[float], float], levels: Floats, values: Floats) ->
     for sign in (1, -1):
         padded = np.pad(sign * values, 1, constant_values=np.inf)
         lowest = (padded[1:-1] < padded[:-2]) & (padded[1:-1] <= padded[2:])
-        for index in np.flatnonzero(lowest) if np.ptp(values) else ():
+        for index in np.flatnonzero(lowest).tolist() if np.ptp(values) else ():
             start, stop = levels[max(index - 1, 0)], levels[min(index + 1, len(levels) - 1)]
             best = minimize_scalar(
                 lambda level, sign=sign: sign * value(level),

@@ -42,6 +42,15 @@ def at_level(expression: Expression, level: Expression | float) -> Expression:
     return rewrite(expression, lambda n: value if isinstance(n, Reference) and n.kind == "level" else None)
 
 
+def where_read(node: Operation, index: int, value: Expression) -> Expression:
+    """A value that comes from an operand, and 0 where that is skipped, as in `x > 1 / b if b else 0`."""
+    if node.name == "if" and index:
+        return apply("if", node.operands[0], *((value, 0) if index == 1 else (0, value)))
+    for before in reversed(node.operands[:index]) if node.name in ("and", "or") else ():
+        value = apply("if", before, *((value, 0) if node.name == "and" else (0, value)))
+    return value
+
+
 def shape_of(expression: Expression) -> Shape:
     """The shape of an expression that reads at most one level."""
     switches: list[Expression] = []
@@ -55,7 +64,11 @@ def _linear(node: Expression, switches: list[Expression]) -> Linear | None:
     if not isinstance(node, Operation):
         return Linear(ONE, ZERO)
     name, operands = node.name, node.operands
-    found = [_linear(operand, switches) for operand in operands]
+    found = []
+    for index, operand in enumerate(operands):
+        inner: list[Expression] = []
+        found.append(_linear(operand, inner))
+        switches += (x if isinstance(x, Number) else where_read(node, index, x) for x in inner)
     parts = [part for part in found if part]
     if len(parts) < len(found):
         return None

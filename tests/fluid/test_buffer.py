@@ -368,3 +368,19 @@ def test_a_curved_condition_that_holds_in_a_narrow_range(condition, low, high):
 def test_a_measure_with_countless_jumps_is_refused():
     with pytest.raises(spn.ConvergenceError, match="jumps at more than"):
         spn.steady_state(tank()).mean("floor(x * 1e30)")
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        "x > 1 / running if running else 0",
+        "running and x / running > 1",
+        "not (broken or x <= 1 / running)",
+        "x > 0.5 and running and x > 1 / running",
+    ],
+)
+def test_a_threshold_is_not_read_where_its_branch_is_skipped(condition):
+    expected = spn.steady_state(tank()).probability("running and x > 1")
+    steady = spn.steady_state(tank(probe={"rate": 1, "guard": condition}))
+    assert spn.steady_state(tank()).probability(condition) == close(expected)
+    assert steady.throughput("probe") == close(expected)
