@@ -77,6 +77,7 @@ class Crew:
         )
         self.workers = [self._new_worker(number) for number in range(self.job.workers)]
         self.steps = [new_steps(layout) if model.discrete else None for _ in self.workers]
+        self.searched_streaks = [0] * len(self.workers)
         self._fluids = [_apart(fluid) for _ in self.workers]
 
     def total(self, field: str) -> int:

@@ -28,8 +28,12 @@ def find_error(crew: Crew, number: int) -> Error | None:
     run = worker.run[0]
     culprit = int(run["culprit"])
     match run["halt"]:
-        case Halt.NO if run["streak"] > _SUSPICIOUS:
-            return _timeless(layout, worker)
+        case Halt.NO if (streak := int(run["streak"])) > _SUSPICIOUS:
+            # A search takes as long as a million firings, so the next one waits until the streak has doubled.
+            searched = crew.searched_streaks[number]
+            if streak > _ENDLESS or not searched <= streak < 2 * searched:
+                crew.searched_streaks[number] = streak
+                return _timeless(layout, worker)
         case Halt.FIRING:
             return explain_fault(layout, worker.batch)
         case Halt.RACE:

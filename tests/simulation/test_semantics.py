@@ -218,7 +218,6 @@ def test_counts_never_wrap():
         spn.simulate(net_of({"p": 1}, double={"rate": 1, "outputs": {"p": "p"}}), 1000)
 
 
-@pytest.mark.slow
 def test_immediates_that_never_end_are_stopped():
     with pytest.raises(spn.LimitError, match=r"zero time: 'more'"):
         spn.simulate(net_of({"p": 0}, more={"weight": 1, "outputs": "p"}))
