@@ -16,8 +16,8 @@ def assert_coverage(net_class, nets, seeds, exact, interval):
     while len(hits) < nets * seeds:
         net = random_net(net_class, rng)
         answer = exact(net)
-        # A relative precision on a rare event would take most of the test's time.
-        for _ in range(seeds if answer > 0.1 else 0):
+        # A relative precision on a rare event, or on the long wait for one, would take most of the test's time.
+        for _ in range(seeds if 0.1 < answer < 1000 else 0):
             low, high = interval(net, len(hits))
             hits.append(bool(low <= answer <= high))
     print(f"{net_class}: {sum(hits)} of {len(hits)}")

@@ -229,13 +229,11 @@ def test_new_nets_reuse_the_cache():
     assert outputs[1] == ["7", "False"]
 
 
-@pytest.mark.parametrize(
-    "sizes", [(0, 5_000_000), pytest.param((5_000_000, math.inf), marks=pytest.mark.slow)]
-)
-def test_model_checking_contest(data, sizes):
+def test_model_checking_contest(data):
+    """The larger nets are among the slow tests of the corpus."""
     entries = json.loads((data / "corpus" / "expected.json").read_text())
     entries = [e for e in entries if e["file"].startswith("pnml/") and "max_tokens_in_place" in e["expected"]]
-    entries = [e for e in entries if sizes[0] <= e["expected"]["states"] < sizes[1]]
+    entries = [e for e in entries if e["expected"]["states"] < 5_000_000]
     assert entries
     for entry in entries:
         counts = asdict(spn.count(spn.load(data / "corpus" / entry["file"])))
