@@ -73,10 +73,14 @@ def replay(race: Race, node: np.uint64) -> None:
             top = _higher(
                 top, _higher(_higher(ranks[at], ranks[at + 1]), _higher(ranks[at + 2], ranks[at + 3]))
             )
-        for at in range(HEAT):
-            weight = weights[at]
-            total += weight if ranks[at] == top else 0.0
-            sums[at] = total
+        # In fours, so that the additions do not all wait for each other.
+        for four in range(0, HEAT, 4):
+            part = -0.0
+            for at in range(four, four + 4):
+                weight = weights[at]
+                part += weight if ranks[at] == top else 0.0
+                sums[at] = total + part
+            total += part
         node = race.above[node // _HEAT]
         race.ranks[node], race.weights[node] = top, total
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastspn.intrinsics import float_bits
+from fastspn.intrinsics import float_bits, short_range
 from fastspn.jit import Floats, Indices, Ints, inline, subroutine
 from fastspn.markov.chain import NO_CODES, Rows
 from fastspn.statespace.budget import Budget
@@ -179,16 +179,20 @@ def _copy_targets(edges: Edges, arcs: Arcs, numbers: Indices) -> bool:
     for row in range(rows + 1):
         offsets[row] = arcs.offsets[row] + moved
     targets, columns = arcs.targets[first : arcs.offsets[rows]], edges.columns[tally.edges :]
-    for arc in range(len(targets)):
+    for arc in range(0 if len(numbers) else len(targets)):
         columns[arc] = targets[arc] & ~KNOWN
     for arc in range(len(targets) if len(numbers) else 0):
-        known = targets[arc] >= KNOWN
-        number = numbers[np.uint32(0) if known else targets[arc]]
-        columns[arc] = columns[arc] if known else number
-    loops = False
-    for row in range(rows):
+        # Masks, since the compiler would turn a choice into a branch that cannot be predicted.
+        target = np.uint64(targets[arc])
+        new = (target >> np.uint64(31)) - np.uint64(1)
+        columns[arc] = numbers[target & new] & new | target & ~KNOWN & ~new
+    # In a wide search no arc of a chunk leads into it, which is quicker to see than going row by row.
+    inside = loops = False
+    for arc in range(len(targets)):
+        inside |= np.uint32(columns[arc] - tally.rows) < np.uint32(rows)
+    for row in range(rows if inside else 0):
         state = np.uint32(tally.rows + row)
-        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+        for entry in short_range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
             loops |= edges.columns[entry] == state
     return loops
 

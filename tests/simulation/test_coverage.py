@@ -16,7 +16,7 @@ def assert_coverage(net_class, nets, seeds, exact, interval):
     while len(hits) < nets * seeds:
         net = random_net(net_class, rng)
         answer = exact(net)
-        # A relative precision on a rare event, or on the long wait for one, would take most of the test's time.
+        # A relative precision on a rare event, or on the wait for one, would take too long.
         for _ in range(seeds if 0.1 < answer < 1000 else 0):
             low, high = interval(net, len(hits))
             hits.append(bool(low <= answer <= high))
