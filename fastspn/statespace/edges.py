@@ -189,7 +189,7 @@ def _copy_targets(edges: Edges, arcs: Arcs, numbers: Indices) -> bool:
     # In a wide search no arc of a chunk leads into it, which is quicker to see than going row by row.
     inside = loops = False
     for arc in range(len(targets)):
-        inside |= np.uint32(columns[arc] - tally.rows) < np.uint32(rows)
+        inside |= bool(np.uint32(columns[arc] - tally.rows) < np.uint32(rows))
     for row in range(rows if inside else 0):
         state = np.uint32(tally.rows + row)
         for entry in short_range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
