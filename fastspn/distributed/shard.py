@@ -105,7 +105,7 @@ def build_shard(census: Census, budget: Budget) -> Shard:
 
 
 def _deal(census: Census, bounds: Ints) -> tuple[Words, Ints]:
-    """The markings of this rank's run, in order, and the number of each that it held in the census."""
+    """The markings of this rank's run, in order, and the new numbers of those that it held in the census."""
     ranks, numbers, first = census.ranks, census.numbers(), bounds[census.ranks.rank]
     counts = np.diff(np.searchsorted(numbers, bounds))
     expected = ranks.incoming(counts)

@@ -29,7 +29,7 @@ def find_error(crew: Crew, number: int) -> Error | None:
     culprit = int(run["culprit"])
     match run["halt"]:
         case Halt.NO if (streak := int(run["streak"])) > _SUSPICIOUS:
-            # A search takes as long as a million firings, so the next one waits until the streak has doubled.
+            # A search costs more than a slice of firings, so the next waits until the streak has doubled.
             searched = crew.searched_streaks[number]
             if streak > _ENDLESS or not searched <= streak < 2 * searched:
                 crew.searched_streaks[number] = streak

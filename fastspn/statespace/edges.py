@@ -182,7 +182,7 @@ def _copy_targets(edges: Edges, arcs: Arcs, numbers: Indices) -> bool:
     for arc in range(0 if len(numbers) else len(targets)):
         columns[arc] = targets[arc] & ~KNOWN
     for arc in range(len(targets) if len(numbers) else 0):
-        # Masks, since the compiler would turn a choice into a branch that cannot be predicted.
+        # Masks, since known and new targets alternate too irregularly for a branch.
         target = np.uint64(targets[arc])
         new = (target >> np.uint64(31)) - np.uint64(1)
         columns[arc] = numbers[target & new] & new | target & ~KNOWN & ~new
